@@ -1,0 +1,3 @@
+from respira_fw import app
+
+app.main()

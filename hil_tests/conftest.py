@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from respira.cli import cli
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+_DEFAULT_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of public recordings, which belong to others and do not ship with Respira."""
+    folder = Path(os.environ.get("RESPIRA_DATA", _DEFAULT_DATA))
+    if not folder.is_dir():
+        pytest.skip("the public recordings are absent; RESPIRA_DATA names their folder")
+    return folder
+
+
+@pytest.fixture
+def respira(tmp_path, monkeypatch):
+    """Runs the command in an empty folder: respira("rate", path, "--json").stdout"""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, input=None):
+        words = [str(argument) for argument in arguments]
+        return CliRunner().invoke(cli, words, input=input, catch_exceptions=False)
+
+    return run

@@ -1,0 +1,3 @@
+from respira.cli import main
+
+main()

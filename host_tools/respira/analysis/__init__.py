@@ -1,0 +1,1 @@
+"""Rates, fits, assays, plots and reports. Private."""

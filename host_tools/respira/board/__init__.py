@@ -1,0 +1,1 @@
+"""Talking to a board: the serial link, logging, calibration and deployment. Private."""

@@ -1,0 +1,60 @@
+"""The `respira` command. Modules here parse and print; they import heavy ones only when run."""
+
+import importlib
+import io
+import pkgutil
+import sys
+
+import click
+
+from respira import __version__
+from respira.cli import commands
+from respira.errors import RespiraError
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except RespiraError as error:
+            raise click.ClickException(str(error)) from error
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            place = f" ({error.filename})" if error.filename else ""
+            raise click.ClickException(f"{error.strerror or error}{place}.") from error
+        except click.UsageError as error:
+            if isinstance(error, click.exceptions.NoArgsIsHelpError):
+                raise
+            path = (error.ctx or ctx).command_path
+            brief = click.ClickException(f"{error.format_message()} See `{path} --help`.")
+            brief.exit_code = error.exit_code
+            raise brief from error
+
+
+@click.group("respira", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def cli() -> None:
+    """A bench respirometer and dissolved-oxygen controller.
+
+    \b
+    Example:
+      respira simulate
+    """
+
+
+def main() -> None:
+    # A Windows pipe has a legacy code page; a character it lacks must not end a command.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    cli(prog_name="respira")

@@ -1,0 +1,1 @@
+"""Excitation, identification, tuning and advice. Private."""

@@ -1,0 +1,45 @@
+"""Where results go, and how they are written."""
+
+import itertools
+import json
+import math
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from respira.errors import RespiraError
+
+
+def new_folder(chosen: Path | None, label: str) -> Path:
+    """An empty folder: `chosen`, or a dated one under runs/. Nothing is ever overwritten."""
+    if chosen is not None:
+        if chosen.exists() and (not chosen.is_dir() or any(chosen.iterdir())):
+            raise RespiraError(f"{chosen} already exists and is not empty. Choose another --out.")
+        chosen.mkdir(parents=True, exist_ok=True)
+        return chosen
+    stem = f"{datetime.now():%Y-%m-%d_%H%M%S}_{label}"
+    for attempt in itertools.count(1):
+        folder = Path("runs", stem if attempt == 1 else f"{stem}_{attempt}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def to_json(value: Any, indent: int | None = 2) -> str:
+    """Strict JSON: NumPy values and paths become plain ones, NaN and infinity become null."""
+    return json.dumps(_plain(value), indent=indent, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value

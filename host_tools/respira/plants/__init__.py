@@ -1,0 +1,1 @@
+"""Simulated reactors and treatment plants. Private."""

@@ -1,0 +1,1 @@
+"""Run folders, and the files of other meters. Private."""
