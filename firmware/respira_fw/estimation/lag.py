@@ -1,0 +1,284 @@
+"""An extended Kalman filter with the probe's and the aeration's lag in its model.
+
+The states, and the letters that name them in the covariance:
+
+c  DO        y  what the probe shows        r  OUR, a random walk with jumps
+k  kLa as a share of its setting; fixed at 1 unless it is tracked
+t  the probe's lag, which moves from its setting to take up an error in either lag
+"""
+
+from math import sqrt
+
+from respira_fw import plugins
+from respira_fw.estimation import Estimator
+from respira_fw.estimation.balance import Balance, lag_weights
+from respira_fw.estimation.innovations import Innovations
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from respira_fw.estimation.kla_tracking import KlaTracking
+    from respira_fw.reactor import Reactor
+    from respira_fw.settings import Settings
+
+LONGEST_STEP_S = 2.0
+MOST_STEPS = 30
+DO_WALK = 1e-6  # (mg/L)^2 a second
+_START_OUR_MG_L_H = 15.0
+_START_OUR_SD_MG_L_H = 25.0
+_UPSET_OUR_SD_MG_L_H = 20.0
+_LAG_MEMORY_S = 43200.0
+_TELLING_EDGE = 0.15
+_SPIKE_SCORE = 4.5
+_LONGEST_SPIKE_S = 4.5
+_LONGEST_BLIND_S = 120.0
+_JUMP_AGES = (1.5, 4.0)
+_JUMP_SIZE = 1.0
+_LAG_AGE = 0.7
+
+# The covariance's upper triangle, row by row.
+_CC, _CY, _CR, _CK, _CT, _YY, _YR, _YK, _YT, _RR, _RK, _RT, _KK, _KT, _TT = range(15)
+
+
+class LagFilter(Estimator):
+    def __init__(self, settings: "Settings", reactor: "Reactor") -> None:
+        self.balance = Balance(reactor)
+        self.innovations = Innovations()
+        self.covariance = [0.0] * 15
+        self.kla_share = 1.0
+        self.probe_lag_s = 0.0
+        self.rejected_s = 0.0  # for how long readings have been set aside as a spike
+        self._probe_mg_l = 0.0
+        self._our_mg_l_h = _START_OUR_MG_L_H
+        self._started = False
+        self._blind_s = 0.0  # since the last reading
+        self._spacing_s = _LONGEST_BLIND_S  # between the last two
+        self._first_spike_mg_l = 0.0
+        self._edge = 0.0  # recent change of air, fading
+        self._lag_variance = 0.0
+        self._lags: object = None
+        self._aeration: object = None
+        self._tracking: KlaTracking | None = None
+        super().__init__(settings, reactor)
+
+    def configure(self, settings: "Settings") -> None:
+        reactor = self.reactor
+        noise_mg_l = settings["probe.noise_mg_l"]
+        self._given_variance: float = noise_mg_l * noise_mg_l if noise_mg_l else 0.0
+        lags = reactor.probe_lag_s, reactor.aeration_lag_s
+        if lags != self._lags:
+            self._lags = lags
+            self.probe_lag_s = reactor.probe_lag_s
+            self._lag_variance = (2.0 + 0.2 * sum(lags)) ** 2
+            self._reset(_TT, self._lag_variance, (_CT, _YT, _RT, _KT))
+        tracked = settings["estimator.track_kla"]
+        aeration = tracked, settings["reactor.kla_per_h"], settings["reactor.do_sat_mg_l"]
+        if aeration != self._aeration:
+            self._aeration = aeration
+            self._tracking = None
+            variance = 0.0
+            if tracked:
+                self._tracking = tracking = plugins.load("estimation", "kla_tracking").create()
+                variance = tracking.START_VARIANCE
+            self._reset(_KK, variance, (_CK, _YK, _RK, _KT))
+            # The OUR so far was worked out from the old values.
+            self._widen(0.0, 0.0, 0.5 * self._our_mg_l_h)
+            self.kla_share = 1.0
+            self.setpoint_offset_mg_l = 0.0
+            self.warnings = ()
+        if self._tracking:
+            self._tracking.configure(settings)
+        self.kla_per_h = self.kla_share * reactor.kla_per_h
+
+    def predict(self, elapsed_s: float, duty: float) -> None:
+        if elapsed_s <= 0.0:
+            return
+        if elapsed_s <= LONGEST_STEP_S:
+            self._advance(elapsed_s, duty)
+        else:
+            steps = min(int(elapsed_s / LONGEST_STEP_S) + 1, MOST_STEPS)
+            for _ in range(steps):
+                self._advance(elapsed_s / steps, duty)
+        if self._tracking and self._started:
+            self.covariance[_KK] += self._tracking.advance(self, elapsed_s, self.covariance[_KK])
+        if self._blind_s:  # the last period brought no reading, so nothing has been published
+            self._publish()
+        self._blind_s += elapsed_s
+        if self._blind_s > _LONGEST_BLIND_S:
+            self.our_mg_l_h = self.our_sd_mg_l_h = None
+
+    def update(self, reading_mg_l: float) -> None:
+        blind_s, self._blind_s = self._blind_s, 0.0
+        if not self._started or (blind_s > _LONGEST_BLIND_S and blind_s > 5.0 * self._spacing_s):
+            self._start(reading_mg_l)
+        else:
+            self._weigh(reading_mg_l - self._probe_mg_l, blind_s or self._spacing_s)
+        self._spacing_s = blind_s or self._spacing_s
+        self._publish()
+
+    def noise_variance(self) -> float:
+        return self._given_variance or self.innovations.noise_variance
+
+    def _publish(self) -> None:
+        if self._started:
+            self.our_mg_l_h = self._our_mg_l_h
+            self.our_sd_mg_l_h = sqrt(self.covariance[_RR])
+
+    def _start(self, reading_mg_l: float) -> None:
+        """Take DO from the first reading, or the first after a gap that may hide anything."""
+        reactor = self.reactor
+        p = self.covariance
+        our_sd = _UPSET_OUR_SD_MG_L_H if self._started else _START_OUR_SD_MG_L_H
+        self._reset(_RR, our_sd * our_sd, (_CR, _YR, _RK, _RT))
+        self._reset(_YY, self.noise_variance(), (_CY, _YK, _YT))
+        # DO may be on the move, ahead of the probe, and bubbles may be on their way.
+        supply_mg_l_h = self.kla_per_h * abs(reactor.do_sat_mg_l - reading_mg_l)
+        lags_s = self.probe_lag_s + reactor.aeration_lag_s
+        ahead_mg_l = (0.5 * supply_mg_l_h + our_sd) * lags_s / 3600.0
+        self._reset(_CC, p[_YY] + ahead_mg_l * ahead_mg_l, (_CK, _CT))
+        self.do_mg_l = self._probe_mg_l = reading_mg_l
+        self.rejected_s = 0.0
+        self.innovations.forget()
+        self._started = True
+
+    def _advance(self, step_s: float, duty: float) -> None:
+        """x = f(x),  P = F P F' + Q"""
+        reactor, balance = self.reactor, self.balance
+        self.kla_per_h = self.kla_share * reactor.kla_per_h
+        balance.advance(step_s, duty, self.kla_per_h, self.probe_lag_s)
+        if not self._started:
+            return
+        edge_s = 2.0 * self.probe_lag_s + 20.0
+        self._edge = self._edge * edge_s / (edge_s + step_s) + balance.air_change
+        kept, hours, left = balance.kept, balance.hours, balance.probe_left
+        do_mg_l, probe_mg_l = self.do_mg_l, self._probe_mg_l
+        new_mg_l = kept * do_mg_l + balance.gained_mg_l - hours * self._our_mg_l_h
+        if new_mg_l < 0.0 and self._blind_s:
+            new_mg_l = 0.0
+        self.do_mg_l = new_mg_l
+        self._probe_mg_l = (
+            new_mg_l + left * (probe_mg_l - do_mg_l) - balance.probe_mean * (new_mg_l - do_mg_l)
+        )
+        cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt = self.covariance
+
+        # c = kept c - hours r + by_kla k
+        cc = kept * cc - hours * cr
+        cy = kept * cy - hours * yr
+        cr = kept * cr - hours * rr
+        ct = kept * ct - hours * rt
+        if kk:
+            by_kla = balance.transfer * (reactor.do_sat_mg_l - do_mg_l) / self.kla_share
+            cc += by_kla * ck
+            cy += by_kla * yk
+            cr += by_kla * rk
+            ct += by_kla * kt
+            ck = kept * ck - hours * rk + by_kla * kk
+            cc = kept * cc + by_kla * ck
+        else:
+            cc *= kept
+        cc += DO_WALK * step_s - hours * cr
+
+        # y = left y + taken c + by_lag t. Here the probe follows the new DO alone, which
+        # shifts the gains by half a step and spares a third of the arithmetic.
+        taken = 1.0 - left
+        by_lag = taken * (probe_mg_l - self._probe_mg_l) / step_s
+        yy = left * yy + taken * cy + by_lag * yt
+        cy = left * cy + taken * cc + by_lag * ct
+        yr = left * yr + taken * cr + by_lag * rt
+        yt = left * yt + taken * ct + by_lag * tt
+        if kk:
+            yk = left * yk + taken * ck + by_lag * kt
+        yy = left * yy + taken * cy + by_lag * yt
+
+        rr += self.innovations.walk * step_s
+        if tt < self._lag_variance:
+            tt += self._lag_variance * min(step_s / _LAG_MEMORY_S, 1.0)
+        self.covariance = [cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt]
+
+    def _weigh(self, innovation_mg_l: float, spacing_s: float) -> None:
+        """Decide whether a reading is a spike, the sign of a change, or ordinary."""
+        innovations = self.innovations
+        noise_variance = self.noise_variance()
+        variance = self.covariance[_YY] + noise_variance
+        if self._given_variance:  # judge by the noise that is there, whatever the setting says
+            variance *= innovations.noise_variance / noise_variance
+        sd_mg_l = sqrt(variance)
+        score = innovation_mg_l / sd_mg_l
+        innovations.learn_noise(score)
+        if abs(score) > _SPIKE_SCORE:
+            if not self.rejected_s:
+                self._first_spike_mg_l = innovation_mg_l
+            if self.rejected_s < _LONGEST_SPIKE_S:
+                self.rejected_s += spacing_s
+                return
+            # It has lasted, so it is real: DO or the probe was displaced, or OUR has leapt.
+            self._widen(innovation_mg_l, innovation_mg_l, 0.0)
+            self._widen(innovation_mg_l * self.probe_lag_s / self.rejected_s, 0.0, 0.0)
+            if innovation_mg_l / self._first_spike_mg_l > 1.5:
+                self._widen(0.0, 0.0, _UPSET_OUR_SD_MG_L_H)
+            innovations.forget()
+        else:
+            readings = innovations.watch(score)
+            if readings:
+                self._admit_jump(readings * spacing_s, _JUMP_SIZE * 7.0 * sd_mg_l / sqrt(readings))
+                innovations.forget()
+        self.rejected_s = 0.0
+        self._correct(innovation_mg_l, noise_variance)
+
+    def _admit_jump(self, seen_for_s: float, seen_mg_l: float) -> None:
+        """Reopen the covariance along what a recent, and an older, jump in OUR would have done."""
+        lag_s = self.probe_lag_s
+        for age in _JUMP_AGES:
+            age_s = age * seen_for_s + _LAG_AGE * sqrt(lag_s * seen_for_s)
+            shown = 1.0 - lag_weights(age_s, lag_s)[1]
+            do_mg_l = seen_mg_l / shown
+            self._widen(do_mg_l, seen_mg_l, -3600.0 * do_mg_l / age_s)
+
+    def _correct(self, innovation_mg_l: float, noise_variance: float) -> None:
+        """K = P H' / S,  x += K innovation,  P -= K H P,  with H picking y"""
+        cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt = self.covariance
+        # No reading may shrink a variance more than a thousandfold: float32 keeps seven digits,
+        # so the subtractions below then leave the covariance positive.
+        noise_variance += 0.001 * yy
+        weight = 1.0 / (yy + noise_variance)
+        gain_c, gain_y, gain_r, gain_t = cy * weight, yy * weight, yr * weight, yt * weight
+        self.do_mg_l += gain_c * innovation_mg_l
+        self._probe_mg_l += gain_y * innovation_mg_l
+        self._our_mg_l_h += gain_r * innovation_mg_l
+        # Only a large change of air shows the lag. In between, noise would drag it about, so
+        # its uncertainty is carried but not reduced (Schmidt 1966).
+        if abs(self._edge) > _TELLING_EDGE:
+            self.probe_lag_s = max(0.0, self.probe_lag_s + gain_t * innovation_mg_l)
+            tt -= gain_t * yt
+        if self._tracking:
+            gain_k = yk * weight
+            self.kla_share = self._tracking.corrected(self.kla_share, gain_k * innovation_mg_l)
+            ck -= gain_k * cy
+            rk -= gain_k * yr
+            kk -= gain_k * yk
+            kt -= gain_k * yt
+            yk = gain_k * noise_variance
+        self.covariance = [
+            cc - gain_c * cy, gain_c * noise_variance, cr - gain_c * yr, ck, ct - gain_c * yt,
+            gain_y * noise_variance, gain_r * noise_variance, yk, gain_t * noise_variance,
+            rr - gain_r * yr, rk, rt - gain_r * yt,
+            kk, kt,
+            tt,
+        ]  # fmt: skip
+
+    def _widen(self, do_mg_l: float, probe_mg_l: float, our_mg_l_h: float) -> None:
+        """P += v v'"""
+        p = self.covariance
+        p[_CC] += do_mg_l * do_mg_l
+        p[_CY] += do_mg_l * probe_mg_l
+        p[_CR] += do_mg_l * our_mg_l_h
+        p[_YY] += probe_mg_l * probe_mg_l
+        p[_YR] += probe_mg_l * our_mg_l_h
+        p[_RR] += our_mg_l_h * our_mg_l_h
+
+    def _reset(self, diagonal: int, variance: float, cross_terms: "tuple[int, ...]") -> None:
+        self.covariance[diagonal] = variance
+        for index in cross_terms:
+            self.covariance[index] = 0.0
+
+
+create = LagFilter
