@@ -1,0 +1,88 @@
+"""A discrete linear-quadratic regulator with Bryson's weights, after Reis et al. (2021)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from respira.design.lags import Array
+from respira.errors import RespiraError
+
+Rates = Callable[[Array, Array, Array], Array]  # state, inputs and disturbances to d(state)/dt
+
+USEFUL_SHARE = 1e-2  # of the strongest direction's singular value
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """x(k+1) = g x(k) + h u(k) + d w(k), in deviations from an equilibrium."""
+
+    g: Array
+    h: Array
+    d: Array
+
+    def poles(self, gain: Array | None = None) -> Array:
+        """The eigenvalues' sizes, in rising order, with or without the feedback u = -gain x."""
+        return np.sort(np.abs(linalg.eigvals(self.g if gain is None else self.g - self.h @ gain)))
+
+    def respond(self, disturbances: Array, gain: Array | None = None) -> Array:
+        """The states, a row a sample, from rest; one row more than `disturbances`."""
+        loop = self.g if gain is None else self.g - self.h @ gain
+        states = [np.zeros(len(loop))]
+        for disturbance in disturbances:
+            states.append(loop @ states[-1] + self.d @ disturbance)
+        return np.array(states)
+
+
+@dataclass(frozen=True)
+class Controllability:
+    singular_values: Array  # of [h, gh, g2h, ...]
+    rank: int  # to rounding error, which flatters
+    useful_directions: int
+
+
+def linearise(rates: Rates, state: Array, inputs: Array, loads: Array, interval: float) -> Sampled:
+    """Central differences, then a zero-order hold over `interval`."""
+    point = np.concatenate([state, inputs, loads])
+    cuts = [len(state), len(state) + len(inputs)]
+    continuous = np.zeros((len(point), len(point)))
+    for index, nudge in enumerate(np.diag(1e-6 * np.maximum(np.abs(point), 1.0))):
+        change = rates(*np.split(point + nudge, cuts)) - rates(*np.split(point - nudge, cuts))
+        continuous[: len(state), index] = change / (2.0 * nudge[index])
+    return Sampled(*np.split(linalg.expm(continuous * interval)[: len(state)], cuts, axis=1))
+
+
+def bryson(allowed: Array) -> Array:
+    """The weight that makes each allowed deviation cost the same."""
+    return np.diag(1.0 / allowed**2)
+
+
+def optimal_gain(system: Sampled, q: Array, r: Array) -> Array:
+    """The K of u = -K x that minimises the sum of x'Qx + u'Ru."""
+    g, h = system.g, system.h
+    try:
+        cost = linalg.solve_discrete_are(g, h, q, r)
+    except (linalg.LinAlgError, ValueError) as error:
+        raise RespiraError(
+            "No regulator can stabilise this plant with these flows and allowed deviations."
+            " Check that the layout settles, with `respira plant`."
+        ) from error
+    return np.asarray(linalg.solve(r + h.T @ cost @ h, h.T @ cost @ g))
+
+
+def controllability(system: Sampled) -> Controllability:
+    blocks = [system.h]
+    for _ in range(len(system.g) - 1):
+        blocks.append(system.g @ blocks[-1])
+    matrix = np.hstack(blocks)
+    values = linalg.svdvals(matrix)
+    useful = int(np.count_nonzero(values > USEFUL_SHARE * values[0]))
+    return Controllability(values, int(np.linalg.matrix_rank(matrix)), useful)
+
+
+def settling_samples(response: Array, final: float, share: float = 0.02) -> int:
+    """The first sample from which `response` stays within a share of `final`, or of its peak."""
+    band = share * (abs(final) or np.abs(response).max())
+    outside = np.flatnonzero(np.abs(response - final) > band)
+    return int(outside[-1]) + 1 if len(outside) else 0
