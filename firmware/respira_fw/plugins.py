@@ -17,7 +17,8 @@ def release(package: str) -> None:
     """Forget a package's modules. The collector then frees those that nothing still uses."""
     if sys.implementation.name != "micropython":
         return
-    prefix = "respira_fw." + package + "."
-    for path in [path for path in sys.modules if path.startswith(prefix)]:
-        del sys.modules[path]
-        delattr(sys.modules[prefix[:-1]], path[len(prefix) :])
+    for path in list(sys.modules):
+        parent, _, name = path.rpartition(".")
+        if parent == "respira_fw." + package or path == "respira_fw.matrix":
+            del sys.modules[path]
+            delattr(sys.modules[parent], name)

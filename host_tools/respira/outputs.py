@@ -30,16 +30,17 @@ def new_folder(chosen: Path | None, label: str) -> Path:
 
 def to_json(value: Any, indent: int | None = 2) -> str:
     """Strict JSON: NumPy values and paths become plain ones, NaN and infinity become null."""
-    return json.dumps(_plain(value), indent=indent, allow_nan=False)
+    return json.dumps(plain(value), indent=indent, allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any, not_finite: Any = None) -> Any:
+    """`value` in the types that JSON has."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item, not_finite) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item, not_finite) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
-        return None
+        return not_finite
     return str(value) if isinstance(value, Path) else value

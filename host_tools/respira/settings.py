@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from respira.errors import RespiraError
+from respira.outputs import plain
 from respira.user_toml import read_toml, suggestion
 from respira_fw import settings as table
 
@@ -25,16 +26,22 @@ def declarations() -> dict[str, Declaration]:
     return {row[0]: Declaration(*row) for name in table.sections() for row in table.rows(name)}
 
 
-def check(changes: Mapping[str, Any], current: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """`changes` as the firmware would take them on top of `current`, or of the defaults."""
-    for name in changes:
+def refuse_unknown(names: Iterable[str]) -> None:
+    for name in names:
         if name not in declarations():
             raise RespiraError(
                 f"Unknown setting {name!r}.{suggestion(str(name), declarations())}"
                 " `respira settings` lists them all."
             )
+
+
+def check(changes: Mapping[str, Any], current: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """`changes` as the firmware would take them on top of `current`, or of the defaults."""
+    refuse_unknown(changes)
     try:
-        return table.checked(dict(changes), {**table.defaults(), **(current or {})})
+        return table.checked(
+            plain(dict(changes), "not finite"), {**table.defaults(), **(current or {})}
+        )
     except ValueError as error:
         raise RespiraError(f"{error}.") from error
 

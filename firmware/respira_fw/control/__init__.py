@@ -2,6 +2,8 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from respira_fw.estimation import Estimator
     from respira_fw.reactor import Reactor
     from respira_fw.settings import Settings
@@ -18,6 +20,9 @@ class Law:
 
     def configure(self, settings: "Settings") -> None:
         """Take up settings, at the start and after each change. ValueError refuses the change."""
+
+    def use_model(self, record: "dict[str, Any] | None") -> None:
+        """Take up the identified model, at the start and when it changes. ValueError refuses it."""
 
     def take_over(self, duty: "float | None") -> None:
         """Precedes the first `duty` call, and each one after something else drove the pumps.

@@ -1,0 +1,103 @@
+"""Finds a probe that is missing, out of range, noisy or frozen."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from respira_fw.reactor import Reactor
+    from respira_fw.settings import Settings
+
+_LOWEST_MG_L = -0.5  # leaves room for noise and an imperfect zero
+_UNPLUGGED_FALL_MG_L = 1.0  # no membrane lets the signal fall this far in a second
+_UNPLUGGED_BELOW_MG_L = 0.15
+_BEND_PER_NOISE = 1.954  # mean |second difference| of white noise of unit deviation
+_MOVED_MG_L = 0.05
+_SUSPECT_IDENTICAL_S = 240.0
+_TEST_S = 55.0  # of full air, before a suspect reading counts as frozen
+
+
+class SignalCheck:
+    def __init__(self, settings: "Settings", reactor: "Reactor") -> None:
+        self.suspects_frozen = False  # full air will tell
+        self._settings = settings
+        self._reactor = reactor
+        self._last_mg_l: float | None = None
+        self._last_change_mg_l = 0.0
+        self._unplugged = False
+        self._bend_mg_l = 0.0  # running mean of |second difference|, which ignores any trend
+        self._noisy = False
+        self._identical_s = 0.0
+        self._smooth_mg_l = 0.0
+        self._anchor_mg_l = 0.0  # the smooth reading when it last moved
+        self._still_unaerated_s = 0.0
+        self._uptake_then_mg_l_h = 0.0  # when the reading last moved
+        self._tested_s = 0.0
+        self._frozen = False
+
+    def problem(
+        self, reading_mg_l: "float | None", elapsed_s: float, duty: float, uptake_mg_l_h: float
+    ) -> str:
+        if reading_mg_l is None:
+            return "probe_missing"
+        if not _LOWEST_MG_L <= reading_mg_l <= 1.5 * self._reactor.do_sat_mg_l + 1.0:
+            return "probe_range"
+        if self._last_mg_l is None:
+            self._last_mg_l = self._smooth_mg_l = reading_mg_l
+        change_mg_l = reading_mg_l - self._last_mg_l
+        self._last_mg_l = reading_mg_l
+        if elapsed_s <= 5.0:  # between sparser readings, DO itself can jump
+            # An unplugged probe passes no current, which reads as no oxygen.
+            if reading_mg_l > _UNPLUGGED_BELOW_MG_L:
+                self._unplugged = self._unplugged and reading_mg_l < 2 * _UNPLUGGED_BELOW_MG_L
+            elif change_mg_l < -_UNPLUGGED_FALL_MG_L and self._smooth_mg_l > _UNPLUGGED_FALL_MG_L:
+                self._unplugged = True
+            self._follow_noise(change_mg_l)
+        else:
+            self._unplugged = self._noisy = False
+        self._follow_stillness(reading_mg_l, change_mg_l, elapsed_s, duty, uptake_mg_l_h)
+        if self._noisy:
+            return "probe_noisy"
+        if self._unplugged:
+            return "probe_missing"
+        return "probe_frozen" if self._frozen else ""
+
+    def _follow_noise(self, change_mg_l: float) -> None:
+        limit_mg_l = _BEND_PER_NOISE * self._settings["safety.max_noise_mg_l"]
+        # The cap keeps a lone spike from counting as noise.
+        bend_mg_l = min(abs(change_mg_l - self._last_change_mg_l), 3.5 * limit_mg_l)
+        self._last_change_mg_l = change_mg_l
+        self._bend_mg_l += (bend_mg_l - self._bend_mg_l) * 0.03
+        self._noisy = self._bend_mg_l > (0.7 * limit_mg_l if self._noisy else limit_mg_l)
+
+    def _follow_stillness(
+        self, reading_mg_l: float, change_mg_l: float, elapsed_s: float, duty: float, uptake: float
+    ) -> None:
+        """A reading is suspect if it repeats exactly, or stays put while the air is off."""
+        self._smooth_mg_l += (reading_mg_l - self._smooth_mg_l) * (0.2 if elapsed_s <= 5 else 1.0)
+        revived = change_mg_l != 0.0 and self._identical_s >= _SUSPECT_IDENTICAL_S
+        self._identical_s = 0.0 if change_mg_l else self._identical_s + min(elapsed_s, 5.0)
+        if duty == 0.0 and abs(reading_mg_l) < _UNPLUGGED_BELOW_MG_L and not self._frozen:
+            self._identical_s = 0.0  # an anoxic stage does read a steady zero
+        if revived or abs(self._smooth_mg_l - self._anchor_mg_l) > _MOVED_MG_L:
+            self._anchor_mg_l = self._smooth_mg_l
+            self._still_unaerated_s = self._tested_s = 0.0
+            self._uptake_then_mg_l_h = uptake
+            self.suspects_frozen = self._frozen = False
+        elif self.suspects_frozen:
+            if duty > 0.0:
+                self._tested_s += elapsed_s
+            identical_long = self._identical_s >= _SUSPECT_IDENTICAL_S + _TEST_S
+            self._frozen = self._frozen or identical_long or self._tested_s >= 2 * _TEST_S
+        elif self._identical_s >= _SUSPECT_IDENTICAL_S:
+            self.suspects_frozen = True
+        elif duty > 0.0:
+            self._still_unaerated_s = 0.0
+            self._uptake_then_mg_l_h = uptake
+        else:
+            self._still_unaerated_s += elapsed_s
+            reactor = self._reactor
+            lags_s = reactor.probe_lag_s + reactor.aeration_lag_s
+            overdue_s = self._still_unaerated_s - 20.0 - lags_s
+            self.suspects_frozen = (
+                overdue_s * self._uptake_then_mg_l_h > 3600.0 * 4 * _MOVED_MG_L
+                and 0.5 < reading_mg_l < reactor.do_sat_mg_l - 1.0
+                and not reactor.dilution_per_h  # inflow can hold DO up without air
+            )

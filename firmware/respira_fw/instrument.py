@@ -1,0 +1,341 @@
+"""The once-a-second step: checks, estimator, law, relay, sample.
+
+It does no I/O, so the board, a simulation and a replay all run this same code.
+"""
+
+from respira_fw import monitors, plugins
+from respira_fw import settings as table
+from respira_fw.checks import JUDGED_OVER_TIME, Checks
+from respira_fw.conditions import WARNINGS
+from respira_fw.reactor import Reactor
+from respira_fw.relay import Modulator
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+    from typing import Any
+
+    from respira_fw.control import Law
+    from respira_fw.estimation import Estimator
+    from respira_fw.sample import Sample
+    from respira_fw.settings import Settings
+
+    Data = dict[str, Any]
+    Procedure = Generator[float | None, None, Data | None]
+
+_MOST_EVENTS = 64  # waiting to be collected
+_REFERENCE = "reactor.reference_temperature_c"
+
+
+class Instrument:
+    def __init__(self, changes: "Settings | None" = None, records: "Any" = None) -> None:
+        self.settings = table.defaults()
+        self.kept = table.checked(changes or {}, self.settings)  # what should survive a reset
+        self.settings.update(self.kept)
+        self.records = {} if records is None else records  # calibrations and models, by name
+        self.resume: list[Any] | None = None  # the procedure to start again after a reset
+        self.unsaved = False  # kept, records or resume has changed
+        self.events: list[tuple[int, str, Data]] = []
+        self.inputs: dict[str, tuple[Any, int]] = {}  # from the operator: (value, time_s)
+
+        self.time_s = 0
+        self.signal_mv: float | None = None
+        self.reading_mg_l: float | None = None  # None while it cannot be trusted
+        self.fault = ""
+        self.duty = 0.0  # delivered over the last period
+        self.spare_outputs = 0  # a bit for each spare relay
+        self.setpoint_override_mg_l: float | None = None  # from an outer loop
+        self.probe_away = False  # a procedure has the probe out of the reactor
+        self.started_unix_s: int | None = None  # the clock at time_s 0, once a laptop has told it
+        self.procedure_name = ""
+        self.progress: Data | None = None
+
+        self.reactor = Reactor(self.settings)
+        self.estimator: Estimator = self._create("estimation", "estimator.model")
+        self.law = self._create_law()
+        self._checks = Checks(self.settings, self.reactor)
+        self._relay = Modulator(self.settings)
+        self._monitors: dict[str, Any] = {}
+        self._procedure: Procedure | None = None
+        self._late_s = -1.0  # time not yet counted in time_s, which is 0 at the first step
+        self._measured_c: float | None = None
+        self._has_estimate = False
+        self._law_in_charge = False
+        self._wanted: float | None = None
+        self._planned = 0.0
+        self._warned = 0  # bits set through `warn`
+        self._warnings = 0  # all bits, as last reported
+        self._load_monitors()
+
+    def step(
+        self,
+        reading_mg_l: "float | None",
+        elapsed_s: float = 1.0,
+        temperature_c: "float | None" = None,
+        delivered: "float | None" = None,
+        signal_mv: "float | None" = None,
+        problem: str = "",
+    ) -> "Sample":
+        """One period. `delivered` is the duty since the last step, if not the one planned."""
+        whole_s = int(self._late_s + elapsed_s) if self._late_s >= 0.0 else 0
+        self._late_s = self._late_s + elapsed_s - whole_s if self._late_s >= 0.0 else 0.0
+        self.time_s += whole_s
+        self.duty = self._planned if delivered is None else delivered
+        self.signal_mv = signal_mv
+        if temperature_c is not None and temperature_c != self._measured_c:
+            self._take_temperature(temperature_c)
+
+        if self.probe_away:
+            self._set_aside()
+        else:
+            self._estimate(reading_mg_l, problem, elapsed_s)
+            for monitor in self._monitors.values():
+                monitor.step()
+        estimator = self.estimator
+        setpoint_mg_l = self.setpoint_override_mg_l
+        if setpoint_mg_l is None:
+            setpoint_mg_l = self.settings["control.setpoint_mg_l"]
+        setpoint_mg_l += estimator.setpoint_offset_mg_l
+        self._decide(setpoint_mg_l, self._advance_procedure() if self._procedure else None)
+
+        valid = self._has_estimate and not self.fault
+        return (
+            self.time_s,
+            signal_mv,
+            temperature_c,
+            reading_mg_l,
+            estimator.do_mg_l if valid else None,
+            estimator.our_mg_l_h if valid else None,
+            estimator.our_sd_mg_l_h if valid else None,
+            estimator.kla_per_h,
+            self.reactor.do_sat_mg_l,
+            self._planned,
+            self._wanted,
+            setpoint_mg_l if self.law.holds_setpoint else None,
+            self.settings["control.mode"],
+            self.fault,
+            self._collect_warnings(),
+        )
+
+    def apply(self, changes: "Settings", keep: bool = True) -> "Settings":
+        """Take all the changes or, with ValueError, none. Returns them as they were taken."""
+        changes = table.checked(changes, self.settings)
+        self._add_reference_temperature(changes)
+        before = {name: self.settings[name] for name in changes}
+        changed = {name: value for name, value in changes.items() if value != before[name]}
+        if changed:
+            self.settings.update(changed)
+            try:
+                self._reconfigure(changed)
+            except (ValueError, ImportError, MemoryError) as error:
+                self.settings.update(before)
+                self._reconfigure({})
+                raise ValueError(str(error))
+            self.report("setting", changed)
+        if keep and any(self.kept.get(name, self) != changes[name] for name in changes):
+            self.kept.update(changes)
+            self.unsaved = True
+        return changes
+
+    def store(self, name: str, record: "Data", changes: "Settings | None" = None) -> None:
+        """Keep a calibration or a model, together with the settings that follow from it."""
+        table.checked(changes or {}, self.settings)
+        if name == "model":
+            self.law.use_model(record)
+        self.apply(changes or {})
+        self.records[name] = record
+        if name == "model" and changes:  # they may have brought in another law
+            self.law.use_model(record)
+        self.unsaved = True
+        self.report("stored", {"name": name})
+
+    def report(self, kind: str, data: "Data") -> None:
+        if len(self.events) >= _MOST_EVENTS:
+            self.events.pop(0)
+        self.events.append((self.time_s, kind, data))
+
+    def warn(self, name: str, on: bool) -> None:
+        bit = 1 << WARNINGS.index(name)
+        self._warned = self._warned | bit if on else self._warned & ~bit
+
+    def start(self, name: str, arguments: "Data") -> None:
+        if self._procedure:
+            raise ValueError(self.procedure_name + " is running; stop it first")
+        try:
+            if not name.replace("_", "").isalpha() or name[0] == "_":
+                raise ImportError
+            begin = plugins.load("procedures", name).start
+        except (ImportError, AttributeError):
+            raise ValueError("unknown procedure " + name)
+        self.procedure_name = name
+        try:
+            self._procedure = begin(self, arguments)
+        finally:
+            if not self._procedure:
+                self.procedure_name = ""
+                plugins.release("procedures")
+        self.report("started", {"procedure": name})
+
+    def stop(self) -> None:
+        if self._procedure:
+            self._procedure.close()
+            self._finish({"stopped": True})
+
+    def checkpoint(self, arguments: "Data") -> None:
+        """After a reset, start the running procedure again with these arguments."""
+        self.resume = [self.procedure_name, arguments]
+        self.unsaved = True
+
+    def _set_aside(self) -> None:
+        """The probe's readings say nothing of the reactor: start afresh when it is back."""
+        if self.fault != "probe_away":
+            self._checks = Checks(self.settings, self.reactor)
+            self._restart_estimator()
+            self._change_fault("probe_away")
+        self.reading_mg_l = None
+
+    def _change_fault(self, fault: str) -> None:
+        if self.fault:
+            self.report("fault", {"name": self.fault, "on": False})
+        self.fault = fault
+        if fault:
+            self.report("fault", {"name": fault, "on": True})
+
+    def _estimate(self, reading_mg_l: "float | None", problem: str, elapsed_s: float) -> None:
+        checks = self._checks
+        checks.step(reading_mg_l, problem, elapsed_s, self.duty)
+        if checks.fault != self.fault:
+            self._change_fault(checks.fault)
+            if self.fault in JUDGED_OVER_TIME:
+                self._restart_estimator()
+        usable = checks.usable and reading_mg_l is not None
+        if usable or self._has_estimate:
+            self.estimator.predict(elapsed_s, self.duty)
+        if usable and reading_mg_l is not None:
+            self.estimator.update(reading_mg_l)
+            self._has_estimate = True
+            if not -1e3 < self.estimator.do_mg_l < 1e3:  # NaN would never heal by itself
+                self._restart_estimator()
+        self.reading_mg_l = reading_mg_l if usable and not self.fault else None
+
+    def _decide(self, setpoint_mg_l: float, procedure_duty: "float | None") -> None:
+        law = self.law
+        fallback = self.settings["safety.fallback_duty"]
+        manual = self.settings["control.mode"] == "manual"
+        if manual and not self._procedure:
+            wanted = None
+        elif self.probe_away and procedure_duty:
+            wanted = procedure_duty
+        elif self.fault or not self._has_estimate:
+            wanted = fallback
+        elif procedure_duty is not None or manual:
+            wanted = procedure_duty
+        else:
+            wanted = self._checks.test_duty
+        if wanted is None:
+            if not self._law_in_charge:
+                law.take_over(self._wanted)
+            estimator = self.estimator
+            reading_mg_l = estimator.do_mg_l if self.reading_mg_l is None else self.reading_mg_l
+            wanted = law.duty(setpoint_mg_l, reading_mg_l, estimator, self.duty)
+            self._law_in_charge = True
+        else:
+            self._law_in_charge = False
+        if not 0.0 <= wanted <= 1.0:
+            wanted = 0.0 if wanted < 0.0 else 1.0
+        self._wanted = wanted
+        self._planned = self._relay.next_second(wanted, law.switches or not self._law_in_charge)
+
+    def _advance_procedure(self) -> "float | None":
+        assert self._procedure
+        try:
+            return next(self._procedure)
+        except StopIteration as end:
+            self._finish(end.value or {})
+        except Exception as error:  # a broken procedure must not take control down with it
+            self._finish({"error": str(error) or type(error).__name__})
+        return None
+
+    def _finish(self, result: "Data") -> None:
+        self.report("finished", {"procedure": self.procedure_name, "result": result})
+        self._procedure = self.progress = None
+        self.procedure_name = ""
+        self.spare_outputs = 0
+        self.probe_away = False
+        if self.resume:
+            self.resume = None
+            self.unsaved = True
+        plugins.release("procedures")
+
+    def _collect_warnings(self) -> int:
+        bits = self._warned
+        if self._checks.aeration.over_capacity and self._law_in_charge:
+            bits |= self.settings["control.mode"] != "manual"  # over_capacity is bit 0
+        for name in self.estimator.warnings + self.law.warnings:
+            bits |= 1 << WARNINGS.index(name)
+        if bits != self._warnings:
+            for place, name in enumerate(WARNINGS):
+                if (bits ^ self._warnings) >> place & 1:
+                    self.report("warning", {"name": name, "on": bool(bits >> place & 1)})
+            self._warnings = bits
+        return bits
+
+    def _take_temperature(self, temperature_c: float) -> None:
+        self._measured_c = temperature_c
+        if self.settings[_REFERENCE] is None:
+            self.settings[_REFERENCE] = self.kept[_REFERENCE] = temperature_c
+            self.unsaved = True
+            self.report("setting", {_REFERENCE: temperature_c})
+        self.reactor.set_temperature(temperature_c)
+
+    def _add_reference_temperature(self, changes: "Settings") -> None:
+        """A kLa or saturation given without its temperature holds at the present one."""
+        reactor = self.reactor
+        if _REFERENCE in changes:
+            if changes[_REFERENCE] is None:
+                changes[_REFERENCE] = self._measured_c
+        elif self.settings[_REFERENCE] not in (None, reactor.temperature_c) and (
+            "reactor.kla_per_h" in changes or changes.get("reactor.do_sat_mg_l")
+        ):
+            changes[_REFERENCE] = reactor.temperature_c
+            changes.setdefault("reactor.kla_per_h", reactor.kla_per_h)
+            if self.settings["reactor.do_sat_mg_l"]:
+                changes.setdefault("reactor.do_sat_mg_l", reactor.do_sat_mg_l)
+
+    def _reconfigure(self, changed: "Settings") -> None:
+        self.reactor.configure(self.settings)
+        self.estimator.configure(self.settings)
+        self._relay.configure(self.settings)
+        self._load_monitors()
+        if "control.mode" in changed:
+            plugins.release("control")
+            plugins.release("predictive")
+            self.law = self._create_law()
+            self._law_in_charge = False
+        else:
+            self.law.configure(self.settings)
+        if "estimator.model" in changed:
+            plugins.release("estimation")
+        # A new probe calibration moves the reading, which is no change in the culture.
+        if "estimator.model" in changed or "probe.air_mv" in changed or "probe.zero_mv" in changed:
+            self._restart_estimator()
+
+    def _restart_estimator(self) -> None:
+        self.estimator = self._create("estimation", "estimator.model")
+        self._has_estimate = False
+
+    def _create_law(self) -> "Law":
+        law: Law = self._create("control", "control.mode")
+        law.use_model(self.records.get("model"))
+        return law
+
+    def _create(self, package: str, setting: str) -> "Any":
+        return plugins.load(package, self.settings[setting]).create(self.settings, self.reactor)
+
+    def _load_monitors(self) -> None:
+        for name, switches in monitors.SWITCHES.items():
+            if any(self.settings.get(switch) for switch in switches):
+                if name not in self._monitors:
+                    self._monitors[name] = plugins.load("monitors", name).create(self)
+            elif name in self._monitors:
+                self._monitors.pop(name).close()

@@ -1,0 +1,31 @@
+"""The lockstep commands: an instrument stepped by the host, apart from the board's own."""
+
+from respira_fw.instrument import Instrument
+from respira_fw.settings import number
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from respira_fw.sample import Sample
+
+_LONGEST_STEP_S = 1e8
+
+
+def step(
+    instrument: Instrument,
+    reading_mg_l: "Any",
+    elapsed_s: "Any" = 1.0,
+    temperature_c: "Any" = None,
+    delivered: "Any" = None,
+) -> "Sample":
+    if reading_mg_l is not None:
+        reading_mg_l = number("the reading", reading_mg_l, -1e30, 1e30)
+    if temperature_c is not None:
+        temperature_c = number("the temperature", temperature_c, 0, 50, "C")
+    if delivered is not None:
+        delivered = number("the duty delivered", delivered, 0, 1)
+    elapsed_s = number("the time step", elapsed_s, 1e-3, _LONGEST_STEP_S, "s")
+    sample = instrument.step(reading_mg_l, elapsed_s, temperature_c, delivered)
+    instrument.law.idle()
+    return sample

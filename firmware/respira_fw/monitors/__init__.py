@@ -1,0 +1,12 @@
+"""Watchers that run beside the law.
+
+A file's `create(instrument)` returns an object whose `step()` is called each period, after the
+estimator. It exists while any of its switches is on, and reads its settings as it goes. Its
+`close()` takes back any warning or override.
+"""
+
+SWITCHES = {
+    "ammonium": ("ammonium.enabled",),
+    "schedule": ("schedule.check_every_h", "schedule.calibrate_every_h"),
+    "toxicity": ("toxicity.alarm",),
+}

@@ -1,0 +1,260 @@
+"""Run folders: run.json, samples.csv, events.csv and plots.
+
+The two tables only ever grow, by whole rows, so whatever ends the writer leaves them readable.
+"""
+
+import csv
+import io
+import json
+import os
+import platform
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from respira import __version__
+from respira.errors import RespiraError
+from respira.outputs import to_json
+from respira.records.rows import COLUMNS, TEXT_COLUMNS, Event, Row
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+META, SAMPLES, EVENTS = "run.json", "samples.csv", "events.csv"
+
+_EVENT_COLUMNS = ("time_s", "clock", "kind", "text", "data")
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    meta: dict[str, Any]
+    samples: "pd.DataFrame"  # a missing value is NaN
+    events: list[Event]
+
+
+class _Table:
+    """A CSV file that takes whole rows or none."""
+
+    def __init__(self, path: Path, header: Sequence[str]) -> None:
+        self._path = path
+        self._file = path.open("ab", buffering=0)
+        self._whole_bytes = _whole_length(path)
+        self._file.truncate(self._whole_bytes)  # a power cut can leave half a row
+        if not self._whole_bytes:
+            self.append(",".join(header) + "\n")
+
+    def append(self, text: str) -> None:
+        data = memoryview(text.encode("utf-8"))
+        try:
+            written = 0
+            while written < len(data):
+                written += self._file.write(data[written:])
+        except OSError as error:
+            with suppress(OSError):
+                self._file.truncate(self._whole_bytes)
+            raise OSError(error.errno, error.strerror, str(self._path)) from error
+        self._whole_bytes += len(data)
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class RunWriter:
+    """Starts a run in an empty folder or, with no `meta`, goes on with the run that is there."""
+
+    def __init__(
+        self, folder: Path, meta: dict[str, Any] | None, extra_columns: Sequence[str] = ()
+    ) -> None:
+        self.folder = folder
+        self._columns: Sequence[str] = (*COLUMNS, *extra_columns)
+        if meta is None:
+            self.meta = read_meta(folder)
+            self._columns = _header(folder / SAMPLES) or self._columns
+        else:
+            self.meta = {
+                "format": FORMAT,
+                "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+                "calibrations": {},
+                **meta,
+                "versions": {
+                    "respira": __version__,
+                    "python": platform.python_version(),
+                    **meta.get("versions", {}),
+                },
+            }
+            self.update_meta()
+        self._samples = _Table(folder / SAMPLES, self._columns)
+        self._events = _Table(folder / EVENTS, _EVENT_COLUMNS)
+
+    def update_meta(self, **changes: Any) -> None:
+        """Replace run.json in one stroke: a failure leaves the old one whole."""
+        self.meta.update(changes)
+        draft = self.folder / f"{META}.new"
+        with draft.open("w", encoding="utf-8") as file:
+            file.write(to_json(self.meta) + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.folder / META)
+
+    def add_rows(self, rows: Iterable[Row]) -> None:
+        columns = self._columns
+        self._samples.append("".join([_line(row, columns) for row in rows]))
+
+    def add_events(self, events: Iterable[Event]) -> None:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        for event in events:
+            words = " ".join(event.text.replace("\0", "").splitlines()).strip()
+            # The apostrophe keeps a spreadsheet from running a user's words as a formula.
+            words = f"'{words}" if words.startswith(_FORMULA_STARTS) else words
+            data = to_json(event.data, indent=None) if event.data else ""
+            writer.writerow((f"{event.time_s:.12g}", event.clock, event.kind, words, data))
+        self._events.append(text.getvalue().encode("utf-8", "replace").decode("utf-8"))
+
+    def sync(self) -> None:
+        self._samples.sync()
+        self._events.sync()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._samples.close()
+        self._events.close()
+
+
+def is_run_folder(path: Path) -> bool:
+    return (path / META).is_file()
+
+
+def read_run(folder: Path, columns: Sequence[str] | None = None) -> Run:
+    """A run, even one still being logged. `columns` saves memory by reading only those."""
+    return Run(folder, read_meta(folder), _read_samples(folder, columns), read_events(folder))
+
+
+def read_meta(folder: Path) -> dict[str, Any]:
+    if not is_run_folder(folder):
+        raise RespiraError(f"{folder} is not a run folder: it has no {META}.")
+    try:
+        meta: dict[str, Any] = json.loads((folder / META).read_bytes())
+        newer = meta["format"] > FORMAT
+    except (ValueError, KeyError, TypeError) as error:
+        raise RespiraError(
+            f"{folder / META} is damaged. A copy of {SAMPLES} can still be read as a plain file."
+        ) from error
+    if newer:
+        raise RespiraError(
+            f"{folder} has format {meta['format']}, from a newer Respira. Update Respira."
+        )
+    return meta
+
+
+def read_events(folder: Path) -> list[Event]:
+    path = folder / EVENTS
+    if not path.is_file():
+        return []
+    raw = path.read_bytes()[: _whole_length(path)]
+    events = []
+    try:
+        for row in csv.DictReader(io.StringIO(raw.decode("utf-8-sig"), newline="")):
+            data = json.loads(row["data"] or "{}")
+            text = row["text"].removeprefix("'")
+            events.append(
+                Event(float(row["time_s"]), row["clock"] or None, row["kind"], text, data)
+            )
+    except (ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
+        raise RespiraError(
+            f"{path} cannot be read at event {len(events) + 1}. If a spreadsheet saved it again,"
+            " save it as UTF-8 with commas and decimal points."
+        ) from error
+    return sorted(events, key=lambda event: event.time_s)
+
+
+def last_row(folder: Path) -> dict[str, str] | None:
+    """The last whole row of the samples, as text."""
+    path = folder / SAMPLES
+    header = _header(path)
+    if not header:
+        return None
+    end = _whole_length(path)
+    with path.open("rb") as file:
+        file.seek(max(0, end - 4096))
+        cells = file.read(min(end, 4096)).decode("utf-8", "replace").splitlines()[-1].split(",")
+    return None if cells[1:] == header[1:] else dict(zip(header, cells, strict=False))
+
+
+def _line(row: Row, columns: Sequence[str]) -> str:
+    cells = [
+        "" if value is None else f"{value:.9g}" if type(value) is float else str(value)
+        for value in map(row.get, columns)
+    ]
+    if isinstance(row["time_s"], float):
+        cells[0] = f"{row['time_s']:.13g}"
+    return ",".join(cells) + "\n"
+
+
+def _header(path: Path) -> list[str]:
+    if not path.is_file():
+        return []
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        line = file.readline()
+    return line.strip().split(",") if line.endswith("\n") else []
+
+
+def _whole_length(path: Path) -> int:
+    """The file's length up to its last line end."""
+    with path.open("rb") as file:
+        end = file.seek(0, os.SEEK_END)
+        while end > 0:
+            start = file.seek(max(0, end - 65536))
+            found = file.read(end - start).rfind(b"\n")
+            if found >= 0:
+                return start + found + 1
+            end = start
+    return 0
+
+
+class _Head(io.RawIOBase):
+    """The first bytes of a file."""
+
+    def __init__(self, file: io.BufferedReader, length: int) -> None:
+        self._file, self._left = file, length
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._file.readinto(memoryview(buffer)[: self._left])
+        self._left -= count
+        return count
+
+
+def _read_samples(folder: Path, columns: Sequence[str] | None) -> "pd.DataFrame":
+    import pandas as pd
+
+    path = folder / SAMPLES
+    header = _header(path)
+    wanted = [name for name in header if columns is None or name == "time_s" or name in columns]
+    kinds = {name: "category" if name in TEXT_COLUMNS else "float64" for name in wanted}
+    if "clock" in kinds:
+        kinds["clock"] = "object"
+    try:
+        if "time_s" not in header:
+            raise ValueError("it has no time_s column")
+        with path.open("rb") as file:
+            head = io.BufferedReader(_Head(file, _whole_length(path)))
+            return pd.read_csv(head, usecols=wanted, dtype=kinds, encoding="utf-8-sig")
+    except ValueError as error:
+        raise RespiraError(
+            f"{path} is not as Respira wrote it ({str(error).strip()}). If a spreadsheet saved it"
+            " again, copy it out of the folder and give that copy as a plain file."
+        ) from error
