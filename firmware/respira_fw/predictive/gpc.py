@@ -32,10 +32,13 @@ class Gpc:
         self.a, self.b, self.observer = a, b, observer
         self.first, self.last, self.moves, self.weight = first, last, moves, weight
         self._observer_tail = observer[1:]
-        # Both filtered by 1 / T, newest first.
-        self.past_changes = [0.0] * (max(len(a), len(observer)) - 1)
-        self.past_moves = [0.0] * max(len(b) - 1, len(observer) - 1)
         self.gains: list[float] = []  # on the error, then on the two histories
+        self.forget()
+
+    def forget(self) -> None:
+        """Start as if at rest. Both histories are filtered by 1 / T, newest first."""
+        self.past_changes = [0.0] * max(len(self.a) - 1, len(self._observer_tail), 1)
+        self.past_moves = [0.0] * max(len(self.b) - 1, len(self._observer_tail), 1)
 
     def observe(self, change: float, last_move: float) -> None:
         """The change of y since the last sample, and the move really made then, after limits."""

@@ -6,11 +6,16 @@ from respira_fw.matrix import dot
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Sequence
+    from collections.abc import Sequence
 
     from respira_fw.predictive import Work
 
 _TERMS_PER_SLICE = 16
+
+
+def packed(values: "Sequence[float]") -> "array[float]":
+    """On the board, a fifth of the RAM that a list of floats takes."""
+    return array("f", values)
 
 
 class LeastSquares:
@@ -21,12 +26,12 @@ class LeastSquares:
     """
 
     def __init__(
-        self, estimates: "Iterable[Sequence[float]]", variance: float, forgetting: float
+        self, estimates: "list[array[float]]", variance: float, forgetting: float
     ) -> None:
-        self.estimates = [array("f", estimate) for estimate in estimates]
+        self.estimates = estimates
         size = len(self.estimates[-1])
-        self.diagonal = array("f", [variance] * size)
-        self._columns = [array("f", [0.0] * above) for above in range(size)]  # of U
+        self.diagonal = packed([variance] * size)
+        self._columns = [packed([0.0] * above) for above in range(size)]  # of U
         self._largest_variance = variance
         self._forgetting = forgetting
 
