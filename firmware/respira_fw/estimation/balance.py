@@ -11,6 +11,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from respira_fw.reactor import Reactor
 
+# What a second adds to the variance of DO and of OUR in Silva's simulations.
+DO_WALK = 0.001 * 0.001
+OUR_WALK = 0.07 * 0.07
+LONGEST_BLIND_S = 120.0  # without a reading, after which no OUR is reported
+
 _NO_LAG_RATIO = 30.0  # a step this many time constants long leaves nothing of a lag
 
 
@@ -36,7 +41,6 @@ class Balance:
     def __init__(self, reactor: "Reactor") -> None:
         self._reactor = reactor
         self.air = 0.0  # the share of full kLa that the bubbles give now
-        self.air_change = 0.0  # over the step
         self.transfer = 0.0  # the share of the oxygen deficit that the step's air makes up
         self.kept = 1.0
         self.gained_mg_l = 0.0
@@ -50,7 +54,6 @@ class Balance:
         left, mean = lag_weights(step_s, reactor.aeration_lag_s)
         surplus = self.air - wanted
         self.air = wanted + left * surplus
-        self.air_change = (left - 1.0) * surplus
         aeration_per_h = kla_per_h * (wanted + mean * surplus)
         exchange_per_h = aeration_per_h + reactor.dilution_per_h
         hours = step_s / 3600.0

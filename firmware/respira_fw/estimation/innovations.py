@@ -1,7 +1,7 @@
 """What a Kalman filter's innovations say about the probe and about OUR.
 
-A well-tuned filter's normalised innovations are white, with variance 1 (Mehra 1970). Leaky sums
-of them, each scaled to variance 1, show in which band that fails:
+A score is an innovation over its expected standard deviation. A well-tuned filter's scores are
+white, with variance 1 (Mehra 1970). Leaky sums of them show in which band that fails:
 
 over seconds          the probe's noise is not what was assumed
 over about a minute   OUR wanders more, or less, than was assumed
@@ -10,78 +10,101 @@ far out, in any sum   OUR has jumped
 
 from math import sqrt
 
+from respira_fw.estimation.balance import OUR_WALK
+
 _START_NOISE_VARIANCE = 0.04 * 0.04
 _LEAST_NOISE_VARIANCE = 0.002 * 0.002
 _MOST_NOISE_VARIANCE = 4.0
-_BAND_POLE = 0.8
-_BAND_GAIN = 0.5 * (1.0 + _BAND_POLE) ** 3 * (1.0 - _BAND_POLE)
 _NOISE_MEMORY = 3000  # readings; a third of it is the time constant
 _WARM_UP = 30  # readings before the noise is known well enough to judge the rest
+_BAND_POLE = 0.8
+_BAND_GAIN = 0.5 * (1.0 + _BAND_POLE) ** 3 * (1.0 - _BAND_POLE)  # gives white scores power 1
 
-USUAL_WALK = 0.07 * 0.07  # (mg/L/h)^2 a second, as in Silva's simulations
-_LEAST_WALK = 0.02 * 0.02
+# Variances of OUR's random walk, in (mg/L/h)^2 a second.
+_LEAST_WALK = 0.01 * 0.01
 _MOST_WALK = 1.0
 _WALK_RATE = 0.012
-_UNREST_RATE = 0.03
-_UNREST_KEPT = 0.99
-_UNREST_FROM = 2.0
+_UNREST = 0.006  # per square of the change in OUR over the last half minute
+_UNREST_S = 30.0
 
-QUICK_READINGS = 6
-SLOW_READINGS = 30
-_QUICK_LIMIT = 4.8
-_SLOW_LIMIT = 4.3
-
-
-def _leak(readings: int) -> "tuple[float, float]":
-    kept = 1.0 - 1.0 / readings
-    return kept, sqrt(1.0 - kept * kept)
-
-
-_QUICK_KEPT, _QUICK_GAIN = _leak(QUICK_READINGS)
-_SLOW_KEPT, _SLOW_GAIN = _leak(SLOW_READINGS)
+_SPIKE_LIMIT = 4.5
+_QUICK_LIMIT = 5.0
+_SLOW_LIMIT = 4.5
+_QUICK_READINGS = 6
+_SLOW_READINGS = 30
+_QUICK_KEPT = 1.0 - 1.0 / _QUICK_READINGS
+_SLOW_KEPT = 1.0 - 1.0 / _SLOW_READINGS
+_QUICK_GAIN = sqrt(1.0 - _QUICK_KEPT * _QUICK_KEPT)  # gives each sum variance 1
+_SLOW_GAIN = sqrt(1.0 - _SLOW_KEPT * _SLOW_KEPT)
 
 
 class Innovations:
     def __init__(self) -> None:
         self.noise_variance = _START_NOISE_VARIANCE
-        self.walk = USUAL_WALK  # of OUR, in (mg/L/h)^2 a second
-        self.steady_walk = USUAL_WALK
-        self._unrest = 0.0  # raises the walk for a few minutes, while OUR is on the move
-        self._count = 0
-        self._once = self._twice = 0.0
+        self.steady_walk = OUR_WALK
+        self._count = 0  # of readings since the noise last changed
+        self._last_score = 0.0
+        self._roughness = 1.0  # recent power of the change from one score to the next
+        self._band_power = 1.0
+        self._once = self._twice = 0.0  # the band-pass's two stages
         self._quick = self._slow = 0.0
+        self._recent_our_mg_l_h = 0.0
+        self._unrest = 0.0
+
+    def walk(self, our_mg_l_h: float, step_s: float) -> float:
+        """The variance that OUR gains over a step. An OUR on the move is likely to move on."""
+        change = (our_mg_l_h - self._recent_our_mg_l_h) * _UNREST_S / (_UNREST_S + step_s)
+        self._recent_our_mg_l_h = our_mg_l_h - change
+        self._unrest = _UNREST * change * change if self._count >= _WARM_UP else 0.0
+        return (self.steady_walk + self._unrest) * step_s
 
     def learn_noise(self, score: float) -> None:
-        """Take a normalised innovation, a spike's too, or a noisier probe would be shut out."""
-        # A band-pass, not a plain difference: meters smooth their output, which hides most of
-        # the noise from one reading to the next. Its variance is 1 for white scores.
+        """Give it a spike's score too, or a probe that turns noisy would be shut out."""
+        change = score - self._last_score
+        self._last_score = score
+        self._roughness += 0.06 * (min(0.5 * change * change, 8.0) - self._roughness)
+        # A band-pass, not that plain difference: meters smooth their output, which hides most of
+        # the noise from one reading to the next.
         self._once = once = _BAND_POLE * self._once + max(-4.0, min(score, 4.0))
         band = once - (1.0 - _BAND_POLE) * self._twice
         self._twice = _BAND_POLE * self._twice + once
+        power = min(_BAND_GAIN * band * band, 9.0)
+        self._band_power += 0.01 * (power - self._band_power)
+        variance = self.noise_variance
+        if self._roughness > 3.0:  # suddenly far noisier: learn it afresh
+            self._roughness, self._count = 2.0, 0
+            variance *= 3.0
+        elif self._band_power < 0.2:  # or far quieter
+            self._count = min(self._count, 3 * _WARM_UP)
         if self._count < _NOISE_MEMORY:
             self._count += 1
-        power = min(_BAND_GAIN * band * band, 9.0)
-        variance = self.noise_variance * (1.0 + (power - 1.0) * 3.0 / (self._count + 20))
+        variance *= 1.0 + (power - 1.0) * 3.0 / (self._count + 20)
         self.noise_variance = max(_LEAST_NOISE_VARIANCE, min(variance, _MOST_NOISE_VARIANCE))
 
+    def is_spike(self, score: float) -> bool:
+        size = abs(score)
+        if size < _SPIKE_LIMIT:
+            return False
+        # The steep end of a drift that was already under way is no spike.
+        return size > 2.0 * _SPIKE_LIMIT or self._quick * score < 2.0 * size
+
     def watch(self, score: float) -> int:
-        """Take a normalised innovation. After a jump, give the length of the sum that saw it."""
+        """After a jump in OUR, the number of readings in the sum that saw it; otherwise 0."""
         if self._count < _WARM_UP:
+            self.forget()
             return 0
-        slow = self._slow
-        agreement = score * (1.3 * slow - 0.75 * self._quick)
-        walk = self.steady_walk * (1.0 + _WALK_RATE * max(-3.0, min(agreement, 3.0)))
-        self.steady_walk = walk = max(_LEAST_WALK, min(walk, _MOST_WALK))
-        self._slow = slow = _SLOW_KEPT * slow + _SLOW_GAIN * score
+        if self._unrest < self.steady_walk + OUR_WALK:
+            # Scores that agree with older ones call for a faster walk. The last few are left
+            # out, as smoothed noise would agree with those.
+            agreement = score * (1.3 * self._slow - 0.6 * self._quick)
+            walk = self.steady_walk * (1.0 + _WALK_RATE * max(-3.0, min(agreement, 3.0)))
+            self.steady_walk = max(_LEAST_WALK, min(walk, _MOST_WALK))
+        self._slow = slow = _SLOW_KEPT * self._slow + _SLOW_GAIN * score
         self._quick = quick = _QUICK_KEPT * self._quick + _QUICK_GAIN * score
-        self._unrest *= _UNREST_KEPT
-        if abs(slow) > _UNREST_FROM:
-            self._unrest += _UNREST_RATE * (abs(slow) - _UNREST_FROM) * (walk + self._unrest)
-        self.walk = walk + self._unrest
-        if abs(quick) > _QUICK_LIMIT:
-            return QUICK_READINGS
-        return SLOW_READINGS if abs(slow) > _SLOW_LIMIT else 0
+        if abs(quick) < _QUICK_LIMIT and abs(slow) < _SLOW_LIMIT:
+            return 0
+        self._slow, self._quick = 0.0, 0.5 * quick  # the jump may be larger than it looks yet
+        return _QUICK_READINGS if abs(quick) > 0.7 * abs(slow) else _SLOW_READINGS
 
     def forget(self) -> None:
-        """Start the sums afresh, once the filter has answered them."""
         self._quick = self._slow = 0.0

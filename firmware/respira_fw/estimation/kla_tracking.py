@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from respira_fw.estimation.lag import LagFilter
     from respira_fw.settings import Settings
 
-_WALK_PER_S = 0.025 * 0.025 / 3600.0  # relative variance
+_WALK_PER_S = 0.018 * 0.018 / 3600.0  # relative variance
 _TREND_S = 7200.0
 _WANTED_SD = 0.012  # relative; no excitation is asked for while kLa is known better
 _LARGEST_OFFSET_MG_L = 0.25

@@ -11,7 +11,7 @@ from math import sqrt
 
 from respira_fw import plugins
 from respira_fw.estimation import Estimator
-from respira_fw.estimation.balance import Balance, lag_weights
+from respira_fw.estimation.balance import DO_WALK, LONGEST_BLIND_S, Balance, lag_weights
 from respira_fw.estimation.innovations import Innovations
 
 TYPE_CHECKING = False
@@ -21,19 +21,15 @@ if TYPE_CHECKING:
     from respira_fw.settings import Settings
 
 LONGEST_STEP_S = 2.0
-MOST_STEPS = 30
-DO_WALK = 1e-6  # (mg/L)^2 a second
+_MOST_STEPS = 30
 _START_OUR_MG_L_H = 15.0
 _START_OUR_SD_MG_L_H = 25.0
 _UPSET_OUR_SD_MG_L_H = 20.0
 _LAG_MEMORY_S = 43200.0
-_TELLING_EDGE = 0.15
-_SPIKE_SCORE = 4.5
+_SUDDEN_DUTY_CHANGE = 0.3
 _LONGEST_SPIKE_S = 4.5
-_LONGEST_BLIND_S = 120.0
-_JUMP_AGES = (1.5, 4.0)
-_JUMP_SIZE = 1.0
-_LAG_AGE = 0.7
+_JUMP_AGES = (1.3, 3.5)  # in lengths of the sum that saw the jump
+_LONGEST_LAG_S = 400.0
 
 # The covariance's upper triangle, row by row.
 _CC, _CY, _CR, _CK, _CT, _YY, _YR, _YK, _YT, _RR, _RK, _RT, _KK, _KT, _TT = range(15)
@@ -47,13 +43,14 @@ class LagFilter(Estimator):
         self.kla_share = 1.0
         self.probe_lag_s = 0.0
         self.rejected_s = 0.0  # for how long readings have been set aside as a spike
+        self.fresh_starts = 0  # times that DO was taken from a reading, not from the model
         self._probe_mg_l = 0.0
         self._our_mg_l_h = _START_OUR_MG_L_H
-        self._started = False
         self._blind_s = 0.0  # since the last reading
-        self._spacing_s = _LONGEST_BLIND_S  # between the last two
+        self._spacing_s = LONGEST_BLIND_S  # between the last two
         self._first_spike_mg_l = 0.0
-        self._edge = 0.0  # recent change of air, fading
+        self._duty = 0.0
+        self._edge_s = 0.0  # for how much longer the last sudden change of air shows the lag
         self._lag_variance = 0.0
         self._lags: object = None
         self._aeration: object = None
@@ -92,23 +89,30 @@ class LagFilter(Estimator):
     def predict(self, elapsed_s: float, duty: float) -> None:
         if elapsed_s <= 0.0:
             return
+        if abs(duty - self._duty) > _SUDDEN_DUTY_CHANGE:
+            self._edge_s = 4.0 * self.probe_lag_s + 30.0
+        elif self._edge_s > 0.0:
+            self._edge_s -= elapsed_s
+        self._duty = duty
         if elapsed_s <= LONGEST_STEP_S:
             self._advance(elapsed_s, duty)
         else:
-            steps = min(int(elapsed_s / LONGEST_STEP_S) + 1, MOST_STEPS)
+            steps = min(int(elapsed_s / LONGEST_STEP_S) + 1, _MOST_STEPS)
             for _ in range(steps):
                 self._advance(elapsed_s / steps, duty)
-        if self._tracking and self._started:
+        if self._tracking and self.fresh_starts:
             self.covariance[_KK] += self._tracking.advance(self, elapsed_s, self.covariance[_KK])
         if self._blind_s:  # the last period brought no reading, so nothing has been published
             self._publish()
         self._blind_s += elapsed_s
-        if self._blind_s > _LONGEST_BLIND_S:
+        if self._blind_s > LONGEST_BLIND_S:
             self.our_mg_l_h = self.our_sd_mg_l_h = None
 
     def update(self, reading_mg_l: float) -> None:
         blind_s, self._blind_s = self._blind_s, 0.0
-        if not self._started or (blind_s > _LONGEST_BLIND_S and blind_s > 5.0 * self._spacing_s):
+        if not self.fresh_starts or (
+            blind_s > LONGEST_BLIND_S and blind_s > 5.0 * self._spacing_s
+        ):
             self._start(reading_mg_l)
         else:
             self._weigh(reading_mg_l - self._probe_mg_l, blind_s or self._spacing_s)
@@ -119,7 +123,7 @@ class LagFilter(Estimator):
         return self._given_variance or self.innovations.noise_variance
 
     def _publish(self) -> None:
-        if self._started:
+        if self.fresh_starts:
             self.our_mg_l_h = self._our_mg_l_h
             self.our_sd_mg_l_h = sqrt(self.covariance[_RR])
 
@@ -127,7 +131,7 @@ class LagFilter(Estimator):
         """Take DO from the first reading, or the first after a gap that may hide anything."""
         reactor = self.reactor
         p = self.covariance
-        our_sd = _UPSET_OUR_SD_MG_L_H if self._started else _START_OUR_SD_MG_L_H
+        our_sd = _UPSET_OUR_SD_MG_L_H if self.fresh_starts else _START_OUR_SD_MG_L_H
         self._reset(_RR, our_sd * our_sd, (_CR, _YR, _RK, _RT))
         self._reset(_YY, self.noise_variance(), (_CY, _YK, _YT))
         # DO may be on the move, ahead of the probe, and bubbles may be on their way.
@@ -138,17 +142,15 @@ class LagFilter(Estimator):
         self.do_mg_l = self._probe_mg_l = reading_mg_l
         self.rejected_s = 0.0
         self.innovations.forget()
-        self._started = True
+        self.fresh_starts += 1
 
     def _advance(self, step_s: float, duty: float) -> None:
         """x = f(x),  P = F P F' + Q"""
         reactor, balance = self.reactor, self.balance
         self.kla_per_h = self.kla_share * reactor.kla_per_h
         balance.advance(step_s, duty, self.kla_per_h, self.probe_lag_s)
-        if not self._started:
+        if not self.fresh_starts:
             return
-        edge_s = 2.0 * self.probe_lag_s + 20.0
-        self._edge = self._edge * edge_s / (edge_s + step_s) + balance.air_change
         kept, hours, left = balance.kept, balance.hours, balance.probe_left
         do_mg_l, probe_mg_l = self.do_mg_l, self._probe_mg_l
         new_mg_l = kept * do_mg_l + balance.gained_mg_l - hours * self._our_mg_l_h
@@ -189,7 +191,7 @@ class LagFilter(Estimator):
             yk = left * yk + taken * ck + by_lag * kt
         yy = left * yy + taken * cy + by_lag * yt
 
-        rr += self.innovations.walk * step_s
+        rr += self.innovations.walk(self._our_mg_l_h, step_s)
         if tt < self._lag_variance:
             tt += self._lag_variance * min(step_s / _LAG_MEMORY_S, 1.0)
         self.covariance = [cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt]
@@ -204,7 +206,7 @@ class LagFilter(Estimator):
         sd_mg_l = sqrt(variance)
         score = innovation_mg_l / sd_mg_l
         innovations.learn_noise(score)
-        if abs(score) > _SPIKE_SCORE:
+        if innovations.is_spike(score):
             if not self.rejected_s:
                 self._first_spike_mg_l = innovation_mg_l
             if self.rejected_s < _LONGEST_SPIKE_S:
@@ -216,11 +218,12 @@ class LagFilter(Estimator):
             if innovation_mg_l / self._first_spike_mg_l > 1.5:
                 self._widen(0.0, 0.0, _UPSET_OUR_SD_MG_L_H)
             innovations.forget()
+            self.fresh_starts += 1
         else:
             readings = innovations.watch(score)
             if readings:
-                self._admit_jump(readings * spacing_s, _JUMP_SIZE * 7.0 * sd_mg_l / sqrt(readings))
-                innovations.forget()
+                # The innovation has by now grown to about this, if its sum is at the limit.
+                self._admit_jump(readings * spacing_s, 7.0 * sd_mg_l / sqrt(readings))
         self.rejected_s = 0.0
         self._correct(innovation_mg_l, noise_variance)
 
@@ -228,7 +231,7 @@ class LagFilter(Estimator):
         """Reopen the covariance along what a recent, and an older, jump in OUR would have done."""
         lag_s = self.probe_lag_s
         for age in _JUMP_AGES:
-            age_s = age * seen_for_s + _LAG_AGE * sqrt(lag_s * seen_for_s)
+            age_s = age * seen_for_s + 0.7 * sqrt(lag_s * seen_for_s)
             shown = 1.0 - lag_weights(age_s, lag_s)[1]
             do_mg_l = seen_mg_l / shown
             self._widen(do_mg_l, seen_mg_l, -3600.0 * do_mg_l / age_s)
@@ -244,10 +247,11 @@ class LagFilter(Estimator):
         self.do_mg_l += gain_c * innovation_mg_l
         self._probe_mg_l += gain_y * innovation_mg_l
         self._our_mg_l_h += gain_r * innovation_mg_l
-        # Only a large change of air shows the lag. In between, noise would drag it about, so
+        # Only a sudden change of air shows the lag. In between, noise would drag it about, so
         # its uncertainty is carried but not reduced (Schmidt 1966).
-        if abs(self._edge) > _TELLING_EDGE:
-            self.probe_lag_s = max(0.0, self.probe_lag_s + gain_t * innovation_mg_l)
+        if self._edge_s > 0.0:
+            lag_s = self.probe_lag_s + gain_t * innovation_mg_l
+            self.probe_lag_s = max(0.0, min(lag_s, _LONGEST_LAG_S))
             tt -= gain_t * yt
         if self._tracking:
             gain_k = yk * weight
