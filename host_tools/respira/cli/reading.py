@@ -1,0 +1,70 @@
+"""The flags that say how to read a user's file. They reach a command as one argument, `hints`."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from respira.cli.options import Number
+from respira.records.hints import Hints
+
+Command = Callable[..., Any]
+
+_TABLE_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "decimal": ("--decimal", {"type": click.Choice(["point", "comma"]), "help": "Decimal mark."}),
+    "sheet": ("--sheet", {"metavar": "NAME", "help": "The sheet of a workbook."}),
+    "encoding": ("--encoding", {"metavar": "NAME", "help": "Text encoding, such as cp1251."}),
+}
+_RECORDING_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "column": (
+        "--column",
+        {"metavar": "NAME", "help": "The oxygen column: its name, part of it, or its number."},
+    ),
+    "oxygen_unit": (
+        "--oxygen-unit",
+        {"metavar": "UNIT", "help": "mg/L, %sat, %O2, umol/L, mL/L, hPa and others."},
+    ),
+    "time_column": ("--time-column", {"metavar": "NAME", "help": "The time column."}),
+    "time_unit": (
+        "--time-unit",
+        {"type": click.Choice(["ms", "s", "min", "h", "d"]), "help": "The time column's unit."},
+    ),
+    "date_order": (
+        "--date-order",
+        {"type": click.Choice(["dmy", "mdy", "ymd"]), "help": "Day, month or year first."},
+    ),
+    "temperature_c": (
+        "--temperature",
+        {"type": Number(-2, 60), "metavar": "C", "help": "Water temperature, °C."},
+    ),
+    "pressure_kpa": (
+        "--pressure",
+        {"type": Number(50, 120), "metavar": "KPA", "help": "Barometric pressure, kPa."},
+    ),
+    "salinity_g_kg": (
+        "--salinity",
+        {"type": Number(0, 50), "metavar": "G_KG", "help": "Salinity, g/kg."},
+    ),
+}
+
+
+def options(command: Command) -> Command:
+    """For a command that reads a recording of oxygen."""
+    return _add(command, _RECORDING_FLAGS | _TABLE_FLAGS)
+
+
+def table_options(command: Command) -> Command:
+    """For a command that reads any other table."""
+    return _add(command, _TABLE_FLAGS)
+
+
+def _add(command: Command, flags: dict[str, tuple[str, dict[str, Any]]]) -> Command:
+    @functools.wraps(command)
+    def with_hints(*arguments: Any, **values: Any) -> Any:
+        hints = Hints(**{field: values.pop(field) for field in flags})
+        return command(*arguments, hints=hints, **values)
+
+    for field, (flag, details) in reversed(flags.items()):
+        click.option(flag, field, **details)(with_hints)
+    return with_hints

@@ -1,0 +1,188 @@
+"""Finds the table among the first rows of a file: where its data begin, and its column names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from respira.records.cells import Kind, fold, kind_of, split_number
+
+Row = Sequence[str]
+
+# What a row of units holds when it has no brackets. Loggers add how each value was sampled.
+_UNIT_CELL = re.compile(
+    r"[(\[].*[)\]]|%.{0,18}|.{0,5}/[a-z]{1,3}3?(/[hd])?|.?[cfk]|deg.{0,9}|celsius|pp[mbt]|m?s|h|d"
+    r"|se[cg](onds?|undos?|s)?|min(ut[eo]s?|s)?|h(ou)?rs?|horas|days|dias|m?v(olts?)?|[hk]?pa|mbar"
+    r"|[dmyah]{1,4}([-/.: ]+[dmyahs]{1,4})+|ts|rn|smp|avg|utc|gmt.*|psu|ntu|-+"
+)
+_CHANNEL_LABEL = re.compile(r"(ch|channel|canal|kanal|#)? ?\d+|[a-z] ?\d*")
+
+
+@dataclass(frozen=True)
+class Layout:
+    first_row: int  # index of the first row below the header
+    names: list[str]
+    header: list[str]  # the row of names as written; empty if there is none
+    preamble: list[list[str]]  # the rows above the header
+    data_columns: frozenset[int]  # those that hold numbers, dates or times in a typical row
+    warnings: list[str]
+
+
+def find_layout(rows: Sequence[Row]) -> Layout | None:
+    """The layout of tidied rows, or None if they hold no numbers."""
+    shapes = [_shape(row) for row in rows]
+    weights: Counter[frozenset[tuple[int, Kind]]] = Counter()
+    for shape in shapes:
+        weights[shape] += len(shape) ** 2
+    if not any(weights.values()):
+        return None
+    typical = weights.most_common(1)[0][0]
+    columns = frozenset(column for column, _ in typical)
+    is_typical = [4 * len(shape & typical) > 3 * len(typical) for shape in shapes]
+    header_row, first_typical = _find_header(rows, is_typical, columns)
+    first_row = first_typical if header_row is None else header_row + 1
+    if header_row is None:
+        while first_row and 2 * len(shapes[first_row - 1] & typical) >= len(typical):
+            first_row -= 1
+    data = [row for row, shape in zip(rows[first_row:], shapes[first_row:], strict=True) if shape]
+    width = max(_filled_width(row) for row in data)
+    if header_row is None:
+        top, header, names = first_row, [], [""] * width
+    else:
+        top, header, names = _read_header(rows, header_row, width)
+    names = _unique([_with_cell_unit(name, index, data) for index, name in enumerate(names)])
+    skipped = sum(is_typical[:top])
+    warnings = [f"An earlier table of {skipped} rows was left out."] if skipped > 10 else []
+    preamble = [list(row) for row in rows[:top] if any(row)]
+    return Layout(first_row, names, header, preamble, columns, warnings)
+
+
+def _shape(row: Row) -> frozenset[tuple[int, Kind]]:
+    kinds = enumerate(map(kind_of, row))
+    return frozenset(pair for pair in kinds if pair[1] in (Kind.NUMBER, Kind.CLOCK))
+
+
+def _filled_width(row: Row) -> int:
+    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
+
+
+def _names_columns(row: Row, columns: frozenset[int]) -> bool:
+    """Whether the row has words where the data have numbers."""
+    kinds = {index: kind_of(row[index]) for index in columns if index < len(row)}
+    words = [index for index, kind in kinds.items() if kind is Kind.TEXT]
+    values = sum(kind in (Kind.NUMBER, Kind.CLOCK) for kind in kinds.values())
+    is_note = len(columns) > 1 and _filled_width(row) <= 1
+    return len(words) > values and 3 * len(words) >= len(columns) and not is_note
+
+
+def _find_header(
+    rows: Sequence[Row], is_typical: list[bool], columns: frozenset[int]
+) -> tuple[int | None, int]:
+    """The last row of the header, if there is one, and the first typical row below it."""
+    blocks: dict[int | None, list[int]] = {}
+    header: int | None = None
+    for index, row in enumerate(rows):
+        if is_typical[index] and not _has_numbered_names(row, columns, bool(blocks)):
+            blocks.setdefault(header, []).append(index)
+        elif _names_columns(row, columns) or _has_numbered_names(row, columns, bool(blocks)):
+            header = index
+    if not blocks:
+        return None, is_typical.index(True)
+    chosen = next(iter(blocks))
+    for later in list(blocks)[1:]:
+        # Words among the data are a note or a repeated header, unless they open a larger table.
+        assert later is not None
+        if len(blocks[later]) <= len(blocks[chosen]):
+            continue
+        set_apart = not all(any(row) for row in rows[blocks[chosen][-1] : later])
+        if chosen is None:
+            if len(blocks[chosen]) < 3 or set_apart:
+                chosen = later
+        elif set_apart and rows[later] != rows[chosen]:
+            chosen = later
+    return chosen, blocks[chosen][0]
+
+
+def _has_numbered_names(row: Row, columns: frozenset[int], below_data: bool) -> bool:
+    """Whether the row is a header such as `Time, 1, 2, 3`."""
+    if below_data or len(columns) < 3 or 0 not in columns or not row:
+        return False
+    labels = [cell for cell in row[1:] if cell]
+    counting = labels == [str(number + 1) for number in range(len(columns) - 1)]
+    return counting and kind_of(row[0]) is Kind.TEXT
+
+
+def _is_units(row: Row) -> bool:
+    cells = [fold(cell) for cell in row if cell]
+    units = sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells)
+    return bool(cells) and 3 * units >= 2 * len(cells)
+
+
+def _read_header(rows: Sequence[Row], last: int, width: int) -> tuple[int, list[str], list[str]]:
+    """The header's first row, its row of names, and the names with their groups and units."""
+    top = last
+    while top > max(0, last - 2) and _is_units(rows[top]) and _is_words(rows[top - 1], 2):
+        top -= 1
+    width = max(width, _filled_width(rows[top]))
+    names = _padded(rows[top], width)
+    header = list(rows[top][: _filled_width(rows[top])])
+    units = _padded(rows[top + 1], width) if top < last else [""] * width
+    if top and _is_words(rows[top - 1], 1) and _filled_width(rows[top - 1]) > 1:
+        grouped = _with_groups(names, _padded(rows[top - 1], width))
+        if grouped != names:
+            names, top = grouped, top - 1
+    for index, unit in enumerate(units):
+        if unit.strip("-"):
+            names[index] = f"{names[index]} ({unit.strip('()[]')})".strip()
+    return top, header, names
+
+
+def _is_words(row: Row, at_least: int) -> bool:
+    return not _shape(row) and sum(map(bool, row)) >= at_least
+
+
+def _padded(row: Row, width: int) -> list[str]:
+    return [*row[:width], *[""] * (width - len(row))]
+
+
+def _with_groups(names: list[str], groups: list[str]) -> list[str]:
+    """Prefix the row above to names that say too little alone: `Ch1`, `(mbar)`, repeats."""
+    keys = [fold(name).replace(" ", "") for name in names]
+    counts = Counter(keys)
+    result = list(names)
+    spans: list[list[int]] = []
+    for index, key in enumerate(keys):
+        if not key or key[0] in "([" or (_UNIT_CELL.fullmatch(key) and len(key) > 1):
+            result[index] = f"{groups[index]} {names[index]}".strip()
+        elif counts[key] > 1 or _CHANNEL_LABEL.fullmatch(key):
+            joins = spans and spans[-1][-1] == index - 1
+            if joins and key not in (keys[member] for member in spans[-1]):
+                spans[-1].append(index)
+            else:
+                spans.append([index])
+    for span in spans:
+        titles = [groups[index] for index in span]
+        # A title over several columns is written once, or a word to a cell.
+        shared = " ".join(filter(None, titles))
+        for index in span:
+            result[index] = f"{groups[index] if all(titles) else shared} {names[index]}".strip()
+    return result
+
+
+def _with_cell_unit(name: str, index: int, data: list[Row]) -> str:
+    """Move a unit that is typed beside the numbers into the name."""
+    numbers = [split_number(row[index]) for row in data[:50] if index < len(row)]
+    units = {number[1] for number in numbers if number} - {""}
+    name = name or str(index + 1)
+    if len(units) == 1 and (unit := units.pop()).lower() not in re.split(
+        r"[ ()\[\]]", name.lower()
+    ):
+        return f"{name} ({unit})"
+    return name
+
+
+def _unique(names: list[str]) -> list[str]:
+    counts = Counter(names)
+    return [
+        name if counts[name] == 1 else f"{name} #{index + 1}" for index, name in enumerate(names)
+    ]

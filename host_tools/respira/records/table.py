@@ -1,0 +1,211 @@
+"""Any table that a user brings, as named columns: delimited text, xlsx, or a run folder."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from respira.errors import RespiraError
+from respira.records import cells
+from respira.records.cells import Kind, fold, kind_of, tidy
+from respira.records.delimited import no_data, read_delimited
+from respira.records.hints import NO_HINTS, Hints
+from respira.records.layout import Layout
+
+if TYPE_CHECKING:
+    from respira.records.run_folder import Run
+
+Floats = NDArray[np.float64]
+
+MAX_BYTES = 2_000_000_000
+_SUMMARY_LABEL = re.compile(
+    r"((grand |sub)?totale?s?|totais|sum|soma|summe|mean|average|media|moyenne|mittelwert"
+    r"|min(imum|imo)?|max(imum|imo)?|desvio.*|std.*|sd|count|slope)( geral)?[.:]?"
+)
+
+
+class Table:
+    """Columns by name. `warnings` grows when `numbers` meets a cell that it cannot read."""
+
+    def __init__(
+        self,
+        path: Path,
+        frame: pd.DataFrame,
+        layout: Layout | None = None,
+        decimal: str = ".",
+        run: "Run | None" = None,
+    ) -> None:
+        self.path = path
+        self.frame = frame
+        self.run = run
+        self.names: list[str] = list(frame.columns)
+        self.rows = len(frame)
+        self.has_header = layout is None or bool(layout.header)
+        self.preamble = layout.preamble if layout else []
+        self.warnings = layout.warnings if layout else []
+        self._decimal = decimal
+        self._parsed: dict[str, Floats] = {}
+
+    def find(self, wanted: str) -> str:
+        """The column with this name, or this number from 1, or this part of a name."""
+        if wanted in self.names:
+            return wanted
+        key = _key(wanted)
+        matches = [name for name in self.names if _key(name) == key]
+        if not matches and key.isdecimal() and len(key) < 6 and 0 < int(key) <= len(self.names):
+            return self.names[int(key) - 1]
+        word = re.compile(rf"(?<![a-z\d]){re.escape(fold(wanted))}(?![a-z\d])")
+        matches = matches or [name for name in self.names if key and word.search(fold(name))]
+        matches = matches or [name for name in self.names if len(key) > 2 and key in _key(name)]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise RespiraError(f"{wanted!r} fits several columns: {listing(matches)}. Name one.")
+        raise RespiraError(
+            f"{self.path} has no column {wanted!r}. Its columns: {listing(self.names)}."
+        )
+
+    def kind(self, name: str) -> Kind:
+        """What most of the column's filled cells hold."""
+        column = self.frame[name]
+        if pd.api.types.is_numeric_dtype(column):
+            return Kind.NUMBER if column.notna().any() else Kind.MISSING
+        sample = column.iloc[:: 1 + len(column) // 500].dropna()
+        if len(sample) < 20:
+            sample = column.dropna().iloc[:500]
+        kinds = Counter(kind_of(tidy(str(cell))) for cell in sample)
+        del kinds[Kind.MISSING]
+        return kinds.most_common(1)[0][0] if kinds else Kind.MISSING
+
+    @cached_property
+    def numeric_names(self) -> list[str]:
+        return [name for name in self.names if self.kind(name) is Kind.NUMBER]
+
+    def numbers(self, name: str) -> Floats:
+        """The column, with NaN for every cell that is not a finite number."""
+        name = self.find(name)
+        if name not in self._parsed:
+            column = self.frame[name]
+            if pd.api.types.is_numeric_dtype(column):
+                values = column.to_numpy(dtype=float, na_value=np.nan)
+            else:
+                values = self._parse(name)
+            infinite = np.isinf(values)
+            self._parsed[name] = np.where(infinite, np.nan, values) if infinite.any() else values
+        return self._parsed[name]
+
+    def text(self, name: str) -> list[str]:
+        codes, distinct = pd.factorize(self.frame[self.find(name)])
+        words = [
+            f"{cell:.15g}" if isinstance(cell, float) else tidy(str(cell)) for cell in distinct
+        ]
+        return [words[code] if code >= 0 else "" for code in codes.tolist()]
+
+    def _parse(self, name: str) -> Floats:
+        codes, distinct = pd.factorize(self.frame[name])
+        values = np.full(len(distinct) + 1, np.nan)  # the last stands for an empty cell
+        typed: dict[int, tuple[str, str]] = {}
+        unreadable = []
+        for index, cell in enumerate(distinct.tolist()):
+            if not isinstance(cell, str):
+                values[index] = cell if isinstance(cell, int | float) else np.nan
+            elif number := cells.split_number(tidy(cell)):
+                typed[index] = number
+            elif kind_of(tidy(cell)) is not Kind.MISSING:
+                unreadable.append(index)
+        units = sorted({unit.lower() for _, unit in typed.values()} - {""})
+        if len(units) > 1:
+            raise RespiraError(
+                f"Column {name!r} of {self.path} mixes units ({listing(units)}). Use one."
+            )
+        proven, _ = cells.decimal_marks(digits for digits, _ in typed.values())
+        for index, (digits, _) in typed.items():
+            marks = proven if len(proven) < 2 else cells.decimal_marks([digits])[0]
+            values[index] = cells.to_float(digits, min(marks, default=self._decimal))
+            if np.isnan(values[index]):
+                unreadable.append(index)
+        if unreadable:
+            self.warnings.append(
+                f"Cells of {name!r} that are not numbers were read as missing:"
+                f" {np.isin(codes, unreadable).sum()}, such as"
+                f" {tidy(distinct[unreadable[0]])[:40]!r}."
+            )
+        return values[codes]
+
+
+def read_table(path: Path, hints: Hints = NO_HINTS) -> Table:
+    if path.is_dir():
+        from respira.records.run_folder import read_run
+
+        run = read_run(path)
+        return Table(path, run.samples, run=run)
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise RespiraError(f"{path} is over 2 GB, the most Respira reads. Split it.")
+        with path.open("rb") as file:
+            signature = file.read(4)
+    except OSError as error:
+        raise RespiraError(f"Cannot read {path}: {error.strerror}.") from error
+    if not signature:
+        raise RespiraError(f"{path} is empty. Export the data again.")
+    if signature == b"\xd0\xcf\x11\xe0":
+        raise RespiraError(
+            f"{path} is an Excel 97 workbook, or has a password. Save it as plain xlsx or CSV."
+        )
+    if signature == b"PK\x03\x04":
+        from respira.records.workbook import read_workbook
+
+        frame, layout, decimal = read_workbook(path, hints)
+    else:
+        frame, layout, decimal = read_delimited(path, hints)
+    frame = _data_rows(frame, layout)
+    if frame.empty:
+        raise no_data(path)
+    return Table(path, frame.set_axis(layout.names, axis="columns"), layout, decimal)
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(name[:70]) for name in names[:most]) + more
+
+
+def _key(name: str) -> str:
+    return fold(name).replace(" ", "")
+
+
+def _data_rows(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """Without blank rows, notes, repeated headers and closing totals."""
+    has_value = np.zeros(len(frame), dtype=bool)
+    is_numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
+    for index in sorted(range(frame.shape[1]), key=lambda index: not is_numeric[index]):
+        undecided = np.flatnonzero(~has_value)
+        column = frame.iloc[undecided, index]
+        if is_numeric[index]:
+            has_value[undecided] = column.notna()
+        else:
+            codes, distinct = pd.factorize(column)
+            is_value = [kind_of(tidy(str(cell))) in (Kind.NUMBER, Kind.CLOCK) for cell in distinct]
+            has_value[undecided] = np.array([*is_value, False])[codes]
+    for row in np.flatnonzero(has_value)[:-7:-1]:
+        words = [fold(cell) for cell in frame.iloc[row] if isinstance(cell, str)]
+        if not any(_SUMMARY_LABEL.fullmatch(word) for word in words):
+            break
+        has_value[row] = False
+    if has_value.all():
+        return frame.reset_index(drop=True)
+    left_out = frame[~has_value].dropna(how="all")
+    lines = (
+        " ".join(tidy(str(cell)) for cell in row if pd.notna(cell)).strip("` ")
+        for row in left_out.itertuples(index=False)
+    )
+    if notes := [line for line in lines if kind_of(line) is not Kind.MISSING]:
+        layout.warnings.append(
+            f"Rows of text or totals were left out: {len(notes)}, such as {notes[0][:60]!r}."
+        )
+    return frame[has_value].reset_index(drop=True)
