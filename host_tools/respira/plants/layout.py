@@ -12,7 +12,14 @@ from respira.errors import RespiraError
 from respira.plants.air_curves import Curve, air_curve
 from respira.plants.asm1 import COMPONENTS, Kinetics
 from respira.plants.settler import Settler
-from respira.user_toml import find_toml, number, read_toml, refuse_unknown, suggestion
+from respira.user_toml import (
+    find_toml,
+    number,
+    read_toml,
+    refuse_unknown,
+    shipped_names,
+    suggestion,
+)
 
 SHIPPED = Path(__file__).parent / "layouts"
 MAX_PARTS = 20  # of each kind
@@ -95,6 +102,16 @@ def load_layout(name_or_path: str, changes: Mapping[str, Any] | None = None) -> 
     """A shipped layout or a user's file. `changes` are like {"waste.flow_m3_d": 300}."""
     path = find_toml(name_or_path, SHIPPED, "layout")
     return build_layout(path.stem, read_toml(path), changes)
+
+
+def descriptions() -> dict[str, str]:
+    return {
+        name: read_toml(SHIPPED / f"{name}.toml")["description"] for name in shipped_names(SHIPPED)
+    }
+
+
+def layout_text(name_or_path: str) -> str:
+    return find_toml(name_or_path, SHIPPED, "layout").read_text(encoding="utf-8", errors="replace")
 
 
 def build_layout(

@@ -161,6 +161,8 @@ class Model:
         )
         lost_g_d = wasted_g_d + outputs["effluent.flow_m3_d"] * outputs["effluent.TSS"]
         outputs["do_sat_mg_l"] = self._do_sat_mg_l
+        fed_mg_l = outputs["influent.COD"] or np.nan
+        outputs["cod_removal_pct"] = 100 * (1 - outputs["effluent.COD"] / fed_mg_l)
         outputs["solids_kg"] = solids_g / 1000
         outputs["wasted_kg_d"] = wasted_g_d / 1000
         outputs["sludge_age_d"] = solids_g / lost_g_d if lost_g_d > 0 else np.nan
