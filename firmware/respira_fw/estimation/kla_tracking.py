@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from respira_fw.estimation.lag import LagFilter
     from respira_fw.settings import Settings
 
-_WALK_PER_S = 0.018 * 0.018 / 3600.0  # relative variance
+KLA_WALK_PER_S = 0.018 * 0.018 / 3600.0  # relative variance
 _TREND_S = 7200.0
 _WANTED_SD = 0.012  # relative; no excitation is asked for while kLa is known better
 _LARGEST_OFFSET_MG_L = 0.25
@@ -66,7 +66,7 @@ class KlaTracking:
             self._next_half(estimator, relative > _WANTED_SD * _WANTED_SD)
         if relative > self.START_VARIANCE:
             return 0.0
-        return square * min(_WALK_PER_S * elapsed_s, self.START_VARIANCE)
+        return square * min(KLA_WALK_PER_S * elapsed_s, self.START_VARIANCE)
 
     def _next_half(self, estimator: "LagFilter", needed: bool) -> None:
         if estimator.setpoint_offset_mg_l > 0.0:  # whole cycles only, so mean DO is kept

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from respira_fw.settings import Settings
 
 LONGEST_STEP_S = 2.0
-_MOST_STEPS = 30
+MOST_STEPS = 30
 _START_OUR_MG_L_H = 15.0
 _START_OUR_SD_MG_L_H = 25.0
 _UPSET_OUR_SD_MG_L_H = 20.0
@@ -29,6 +29,7 @@ _LAG_MEMORY_S = 43200.0
 _SUDDEN_DUTY_CHANGE = 0.3
 _LONGEST_SPIKE_S = 4.5
 _JUMP_AGES = (1.3, 3.5)  # in lengths of the sum that saw the jump
+_KLA_JUMP_VARIANCE = 0.08 * 0.08
 _LONGEST_LAG_S = 400.0
 
 # The covariance's upper triangle, row by row.
@@ -39,7 +40,7 @@ class LagFilter(Estimator):
     def __init__(self, settings: "Settings", reactor: "Reactor") -> None:
         self.balance = Balance(reactor)
         self.innovations = Innovations()
-        self.covariance = [0.0] * 15
+        self._covariance = [0.0] * 15
         self.kla_share = 1.0
         self.probe_lag_s = 0.0
         self.rejected_s = 0.0  # for how long readings have been set aside as a spike
@@ -68,7 +69,7 @@ class LagFilter(Estimator):
             self._lag_variance = (2.0 + 0.2 * sum(lags)) ** 2
             self._reset(_TT, self._lag_variance, (_CT, _YT, _RT, _KT))
         tracked = settings["estimator.track_kla"]
-        aeration = tracked, settings["reactor.kla_per_h"], settings["reactor.do_sat_mg_l"]
+        aeration = tracked, settings["reactor.kla_per_h"]
         if aeration != self._aeration:
             self._aeration = aeration
             self._tracking = None
@@ -77,7 +78,7 @@ class LagFilter(Estimator):
                 self._tracking = tracking = plugins.load("estimation", "kla_tracking").create()
                 variance = tracking.START_VARIANCE
             self._reset(_KK, variance, (_CK, _YK, _RK, _KT))
-            # The OUR so far was worked out from the old values.
+            # The OUR so far was worked out from the old kLa.
             self._widen(0.0, 0.0, 0.5 * self._our_mg_l_h)
             self.kla_share = 1.0
             self.setpoint_offset_mg_l = 0.0
@@ -97,11 +98,11 @@ class LagFilter(Estimator):
         if elapsed_s <= LONGEST_STEP_S:
             self._advance(elapsed_s, duty)
         else:
-            steps = min(int(elapsed_s / LONGEST_STEP_S) + 1, _MOST_STEPS)
+            steps = min(int(elapsed_s / LONGEST_STEP_S) + 1, MOST_STEPS)
             for _ in range(steps):
                 self._advance(elapsed_s / steps, duty)
         if self._tracking and self.fresh_starts:
-            self.covariance[_KK] += self._tracking.advance(self, elapsed_s, self.covariance[_KK])
+            self._covariance[_KK] += self._tracking.advance(self, elapsed_s, self._covariance[_KK])
         if self._blind_s:  # the last period brought no reading, so nothing has been published
             self._publish()
         self._blind_s += elapsed_s
@@ -122,15 +123,19 @@ class LagFilter(Estimator):
     def noise_variance(self) -> float:
         return self._given_variance or self.innovations.noise_variance
 
+    def parameter_variances(self) -> "tuple[float, float]":
+        """Of `kla_share` and of `probe_lag_s`."""
+        return self._covariance[_KK], self._covariance[_TT]
+
     def _publish(self) -> None:
         if self.fresh_starts:
             self.our_mg_l_h = self._our_mg_l_h
-            self.our_sd_mg_l_h = sqrt(self.covariance[_RR])
+            self.our_sd_mg_l_h = sqrt(self._covariance[_RR])
 
     def _start(self, reading_mg_l: float) -> None:
         """Take DO from the first reading, or the first after a gap that may hide anything."""
         reactor = self.reactor
-        p = self.covariance
+        p = self._covariance
         our_sd = _UPSET_OUR_SD_MG_L_H if self.fresh_starts else _START_OUR_SD_MG_L_H
         self._reset(_RR, our_sd * our_sd, (_CR, _YR, _RK, _RT))
         self._reset(_YY, self.noise_variance(), (_CY, _YK, _YT))
@@ -160,7 +165,7 @@ class LagFilter(Estimator):
         self._probe_mg_l = (
             new_mg_l + left * (probe_mg_l - do_mg_l) - balance.probe_mean * (new_mg_l - do_mg_l)
         )
-        cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt = self.covariance
+        cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt = self._covariance
 
         # c = kept c - hours r + by_kla k
         cc = kept * cc - hours * cr
@@ -194,13 +199,13 @@ class LagFilter(Estimator):
         rr += self.innovations.walk(self._our_mg_l_h, step_s)
         if tt < self._lag_variance:
             tt += self._lag_variance * min(step_s / _LAG_MEMORY_S, 1.0)
-        self.covariance = [cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt]
+        self._covariance = [cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt]
 
     def _weigh(self, innovation_mg_l: float, spacing_s: float) -> None:
         """Decide whether a reading is a spike, the sign of a change, or ordinary."""
         innovations = self.innovations
         noise_variance = self.noise_variance()
-        variance = self.covariance[_YY] + noise_variance
+        variance = self._covariance[_YY] + noise_variance
         if self._given_variance:  # judge by the noise that is there, whatever the setting says
             variance *= innovations.noise_variance / noise_variance
         sd_mg_l = sqrt(variance)
@@ -235,10 +240,17 @@ class LagFilter(Estimator):
             shown = 1.0 - lag_weights(age_s, lag_s)[1]
             do_mg_l = seen_mg_l / shown
             self._widen(do_mg_l, seen_mg_l, -3600.0 * do_mg_l / age_s)
+        if self._tracking and self._edge_s > 0.0:
+            # A surprise just after a change of air may be kLa's, as when a diffuser is cleaned.
+            # OUR would then be out in the same proportion.
+            p, share, our_mg_l_h = self._covariance, self.kla_share, self._our_mg_l_h
+            p[_KK] += _KLA_JUMP_VARIANCE * share * share
+            p[_RK] += _KLA_JUMP_VARIANCE * share * our_mg_l_h
+            p[_RR] += _KLA_JUMP_VARIANCE * our_mg_l_h * our_mg_l_h
 
     def _correct(self, innovation_mg_l: float, noise_variance: float) -> None:
         """K = P H' / S,  x += K innovation,  P -= K H P,  with H picking y"""
-        cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt = self.covariance
+        cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt = self._covariance
         # No reading may shrink a variance more than a thousandfold: float32 keeps seven digits,
         # so the subtractions below then leave the covariance positive.
         noise_variance += 0.001 * yy
@@ -261,7 +273,7 @@ class LagFilter(Estimator):
             kk -= gain_k * yk
             kt -= gain_k * yt
             yk = gain_k * noise_variance
-        self.covariance = [
+        self._covariance = [
             cc - gain_c * cy, gain_c * noise_variance, cr - gain_c * yr, ck, ct - gain_c * yt,
             gain_y * noise_variance, gain_r * noise_variance, yk, gain_t * noise_variance,
             rr - gain_r * yr, rk, rt - gain_r * yt,
@@ -271,7 +283,7 @@ class LagFilter(Estimator):
 
     def _widen(self, do_mg_l: float, probe_mg_l: float, our_mg_l_h: float) -> None:
         """P += v v'"""
-        p = self.covariance
+        p = self._covariance
         p[_CC] += do_mg_l * do_mg_l
         p[_CY] += do_mg_l * probe_mg_l
         p[_CR] += do_mg_l * our_mg_l_h
@@ -280,9 +292,9 @@ class LagFilter(Estimator):
         p[_RR] += our_mg_l_h * our_mg_l_h
 
     def _reset(self, diagonal: int, variance: float, cross_terms: "tuple[int, ...]") -> None:
-        self.covariance[diagonal] = variance
+        self._covariance[diagonal] = variance
         for index in cross_terms:
-            self.covariance[index] = 0.0
+            self._covariance[index] = 0.0
 
 
 create = LagFilter

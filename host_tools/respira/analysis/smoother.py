@@ -1,0 +1,157 @@
+"""OUR of a finished run, without the delay of a filter that sees only the past.
+
+A smoother with one fixed random walk would smear a jump over minutes. So the walk is reweighted:
+each round lets OUR move more freely wherever the last round found it moving.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import ndimage, signal
+
+from respira.analysis.filter_pass import DO, OUR, FilterPass, SettingChanges, run_filter
+from respira.analysis.linear_smoother import Array, smooth_states
+from respira.errors import RespiraError
+from respira.records.run_folder import Run
+from respira_fw import settings as table
+from respira_fw.estimation.balance import LONGEST_BLIND_S
+from respira_fw.estimation.lag import LONGEST_STEP_S, MOST_STEPS
+
+NEEDED_COLUMNS = ("time_s", "do_mg_l", "duty")
+OPTIONAL_COLUMNS = ("temperature_c", "kla_per_h", "do_sat_mg_l")
+
+_FEWEST_READINGS = 10
+# Freedom is the variance allowed to a step, in squares of the change found around it, which is
+# blurred over a number of steps.
+_BROAD_ROUNDS, _BROAD_FREEDOM, _BROAD_STEPS = 2, 25.0, 20.0
+_SHARP_ROUNDS, _SHARP_FREEDOM, _SHARP_STEPS = 4, 10.0, 3.0
+_ALONE_STEPS = 25
+_ALONE_SHARE = 0.65
+_JUMP_HALF_STEPS = 25
+_JUMP_SCORE = 4.0
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """Arrays have a value for each row of the samples: NaN where there is no figure."""
+
+    time_s: Array
+    do_mg_l: Array
+    our_mg_l_h: Array
+    our_sd_mg_l_h: Array
+    jumps_s: list[float]  # where OUR changed suddenly, and beyond doubt
+    warnings: list[str]
+
+
+def smooth_run(run: Run) -> Smoothed:
+    changes = [(event.time_s, event.data) for event in run.events if event.kind == "setting"]
+    return smooth(run.samples, run.meta.get("settings") or {}, changes)
+
+
+def smooth(
+    samples: pd.DataFrame, settings: Mapping[str, Any], changes: SettingChanges = ()
+) -> Smoothed:
+    """Smooth a run's samples, or a stretch of them. `settings` are those at its start."""
+    rows, warnings = _usable_rows(samples)
+    steps, places = _short_steps(rows)
+    learned = run_filter(steps, {**table.defaults(), **settings}, changes)
+    mean, variance = _reweighted(learned)
+    our_mg_l_h = mean[:, OUR]
+    sd_mg_l_h = np.hypot(np.sqrt(variance[:, OUR]), learned.kla_relative_sd * our_mg_l_h)
+
+    hidden = rows["faulty"].to_numpy() | _far_from_readings(rows)
+    if hidden.any():
+        warnings.append(
+            f"{hidden.sum()} of {len(rows)} rows have no OUR: they had a fault, or no reading."
+        )
+    do_mg_l, shown_mg_l_h, shown_sd_mg_l_h = (
+        np.where(hidden, np.nan, values[places]) for values in (mean[:, DO], our_mg_l_h, sd_mg_l_h)
+    )
+    jumps_s = steps["time_s"].to_numpy()[_jumps(our_mg_l_h, variance[:, OUR])]
+    time_s = rows["time_s"].to_numpy()
+    return Smoothed(time_s, do_mg_l, shown_mg_l_h, shown_sd_mg_l_h, jumps_s.tolist(), warnings)
+
+
+def _usable_rows(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    absent = [name for name in NEEDED_COLUMNS if name not in samples]
+    if absent:
+        raise RespiraError(f"Smoothing needs the column {absent[0]}, which the samples lack.")
+    rows = samples.reindex(columns=[*NEEDED_COLUMNS, *OPTIONAL_COLUMNS]).astype(float)
+    rows = rows.where(np.isfinite(rows)).reset_index(drop=True)
+    if not rows["time_s"].is_monotonic_increasing:
+        raise RespiraError("time_s is missing in a row or goes backward, so OUR is not smoothed.")
+    faults = samples["fault"].astype(object) if "fault" in samples else None
+    rows["faulty"] = False if faults is None else (faults.notna() & (faults != "")).to_numpy()
+    rows["do_mg_l"] = rows["do_mg_l"].where(~rows["faulty"] & (rows["do_mg_l"].abs() < 100.0))
+    if rows["do_mg_l"].count() < _FEWEST_READINGS:
+        raise RespiraError(f"Smoothing needs at least {_FEWEST_READINGS} readings with no fault.")
+    known = rows["duty"].between(0.0, 1.0)
+    if not known.any():
+        raise RespiraError("Smoothing needs the pumps' duty, from 0 to 1, and no row has one.")
+    warnings = []
+    if not known.all():
+        warnings.append(f"{(~known).sum()} rows have no duty; the one before was assumed.")
+    rows["duty"] = rows["duty"].where(known).ffill().bfill()
+    return rows, warnings
+
+
+def _short_steps(rows: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.int_]]:
+    """The rows with long intervals divided as the filter divides them, and each row's place."""
+    time_s = rows["time_s"].to_numpy()
+    interval_s = np.diff(time_s, prepend=time_s[0])
+    parts = np.clip(np.ceil(interval_s / LONGEST_STEP_S), 1, MOST_STEPS).astype(int)
+    places = np.cumsum(parts) - 1
+    ending = rows.assign(step_s=interval_s / parts, duty=rows["duty"].shift(fill_value=0.0))
+    steps = ending.loc[ending.index.repeat(parts)].reset_index(drop=True)
+    steps_to_go = np.repeat(places, parts) - np.arange(len(steps))
+    steps["time_s"] -= steps_to_go * steps["step_s"]
+    steps["do_mg_l"] = steps["do_mg_l"].where(steps_to_go == 0)
+    return steps, places
+
+
+def _reweighted(learned: FilterPass) -> tuple[Array, Array]:
+    noise_variance = learned.noise_variance.copy()
+    steady = learned.noise_variance[:, OUR]
+    mean, variance = smooth_states(learned.model, noise_variance)
+    for round_number in range(_BROAD_ROUNDS + _SHARP_ROUNDS):
+        change = np.diff(mean[:, OUR], prepend=mean[0, OUR])
+        change[learned.after_gaps] = 0.0
+        freedom = _BROAD_FREEDOM * ndimage.gaussian_filter1d(change**2, _BROAD_STEPS)
+        if round_number >= _BROAD_ROUNDS:
+            sharp = _SHARP_FREEDOM * ndimage.gaussian_filter1d(change**2, _SHARP_STEPS)
+            freedom = np.where(_stands_alone(change), sharp, freedom)
+        if np.all(freedom <= steady + 1e-12):
+            break
+        noise_variance[:, OUR] = np.maximum(steady, freedom)
+        mean, variance = smooth_states(learned.model, noise_variance)
+    return mean, variance
+
+
+def _stands_alone(change: Array) -> NDArray[np.bool_]:
+    """Around changes that are most of what happens near them.
+
+    Only those are sharpened: a steady slope would be turned into a flight of stairs.
+    """
+    near, far = 2 * _ALONE_STEPS + 1, 8 * _ALONE_STEPS + 1
+    moved = near * np.abs(ndimage.uniform_filter1d(change, near))
+    around = far * ndimage.uniform_filter1d(np.abs(change), far)
+    return np.asarray(ndimage.maximum_filter1d(moved > _ALONE_SHARE * around, 2 * near))
+
+
+def _far_from_readings(rows: pd.DataFrame) -> NDArray[np.bool_]:
+    read_s = rows["time_s"].where(rows["do_mg_l"].notna())
+    return ~(read_s.bfill() - read_s.ffill() <= LONGEST_BLIND_S).to_numpy()
+
+
+def _jumps(our_mg_l_h: Array, variance: Array) -> NDArray[np.int_]:
+    half = _JUMP_HALF_STEPS
+    change = np.abs(our_mg_l_h[2 * half :] - our_mg_l_h[: -2 * half])
+    score = change / np.sqrt(variance[2 * half :] + variance[: -2 * half] + 1e-12)
+    score *= _stands_alone(np.diff(our_mg_l_h, prepend=our_mg_l_h[0]))[half:-half]
+    peaks = signal.find_peaks(score, height=_JUMP_SCORE, distance=4 * half)[0]
+    steepness = np.abs(np.diff(our_mg_l_h))
+    return np.array([p + 1 + np.argmax(steepness[p : p + 2 * half]) for p in peaks], dtype=int)
