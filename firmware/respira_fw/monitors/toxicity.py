@@ -1,0 +1,151 @@
+"""The toxicity alarm.
+
+Substrate running out and a poison both make OUR fall within minutes. What tells them apart is
+where it lands: a sludge without food still respires at its endogenous rate, a poisoned one may
+not. The lowest level of the last day stands in for that rate, unless the user gives it.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from respira_fw.instrument import Instrument
+
+_BLOCK_S = 30  # OUR is averaged over a block, and judged once a block
+_WINDOW_BLOCKS = 20  # a fall is sudden if it fits in this many
+_LEVEL_BLOCKS = 4  # a level is the mean of this many
+_SETTLING_BLOCKS = 10  # the estimator's own start is no fall
+_CONFIRMING_BLOCKS = 2
+_FLOOR_SLOTS = 12
+_SLOT_S = 7200
+_LOWEST_DO_MG_L = 0.8  # below it, want of oxygen lowers OUR
+_BELOW_FLOOR = 0.85
+_RECOVERED = 0.9
+_SMALLEST_FALL_MG_L_H = 1.0
+# A fall must be this many times the usual change over a window: 4 standard deviations.
+_USUAL_CHANGES = 5.0
+_ALARM_BLOCKS = 2880  # after a day, the lower OUR is the new normal
+_UNKNOWN = 1e9
+
+
+class ToxicityAlarm:
+    def __init__(self, instrument: "Instrument") -> None:
+        self._instrument = instrument
+        self._sum = 0.0
+        self._count = 0
+        self._blocks: list[float] = []  # oldest first
+        self._settling = _SETTLING_BLOCKS
+        self._floors = [_UNKNOWN] * _FLOOR_SLOTS  # the lowest level in each slot of time
+        self._slot = 0
+        self._usual_change = 0.0
+        self._changes_seen = 0
+        self._suspect_blocks = 0
+        self._alarm_blocks = 0  # left until the warning lapses
+        self._healthy_mg_l_h = 0.0  # the floor when the alarm was raised
+        self._kla_per_h = instrument.settings["reactor.kla_per_h"]
+
+    def step(self) -> None:
+        instrument = self._instrument
+        our_mg_l_h = instrument.estimator.our_mg_l_h
+        reading_mg_l = instrument.reading_mg_l
+        if instrument.fault or instrument.spare_outputs:  # spare relays fill and draw
+            self._start_over(_SETTLING_BLOCKS)
+        elif our_mg_l_h is not None and reading_mg_l is not None:
+            if reading_mg_l < _LOWEST_DO_MG_L:
+                self._start_over(_LEVEL_BLOCKS)
+                return
+            self._sum += our_mg_l_h
+            self._count += 1
+            if self._count == _BLOCK_S:
+                self._end_block(self._sum / _BLOCK_S)
+                self._sum, self._count = 0.0, 0
+
+    def close(self) -> None:
+        self._instrument.warn("toxicity", False)
+
+    def _start_over(self, settling_blocks: int) -> None:
+        self._blocks.clear()
+        self._sum, self._count, self._suspect_blocks = 0.0, 0, 0
+        self._settling = max(self._settling, settling_blocks)
+
+    def _end_block(self, our_mg_l_h: float) -> None:
+        settings = self._instrument.settings
+        if settings["reactor.kla_per_h"] != self._kla_per_h:  # earlier levels are on another scale
+            self._kla_per_h = settings["reactor.kla_per_h"]
+            self._floors = [_UNKNOWN] * _FLOOR_SLOTS
+            self._start_over(_SETTLING_BLOCKS)
+        if not settings["reactor.stirrer"]:
+            self._start_over(_SETTLING_BLOCKS)
+        if self._settling:
+            self._settling -= 1
+            return
+        blocks = self._blocks
+        blocks.append(our_mg_l_h)
+        if len(blocks) < _WINDOW_BLOCKS + _LEVEL_BLOCKS:
+            return
+        if not self._changes_seen:  # a first idea of the scatter, which one dose cannot spoil
+            steps = sorted(abs(blocks[i] - blocks[i - 2]) for i in range(2, len(blocks)))
+            self._usual_change, self._changes_seen = steps[len(steps) // 2], len(steps)
+        before_mg_l_h = sum(blocks[:_LEVEL_BLOCKS]) / _LEVEL_BLOCKS
+        # Only the oldest level joins the floor, so that a fall cannot excuse itself.
+        self._lower_floor(before_mg_l_h)
+        if self._alarm_blocks:
+            self._watch_recovery(sum(blocks[-_LEVEL_BLOCKS:]) / _LEVEL_BLOCKS)
+        else:
+            self._judge(before_mg_l_h, our_mg_l_h)
+        self._learn_change(abs(before_mg_l_h - our_mg_l_h))
+        blocks.pop(0)
+
+    def _lower_floor(self, level_mg_l_h: float) -> None:
+        slot = self._instrument.time_s // _SLOT_S % _FLOOR_SLOTS
+        if slot != self._slot or level_mg_l_h < self._floors[slot]:
+            self._slot = slot
+            self._floors[slot] = level_mg_l_h
+
+    def _learn_change(self, change_mg_l_h: float) -> None:
+        # Clipped, so that a feed or a poison does not teach the alarm that anything is usual.
+        change_mg_l_h = min(change_mg_l_h, 2.0 * self._usual_change + 0.3)
+        self._changes_seen = min(self._changes_seen + 1, 240)
+        self._usual_change += (change_mg_l_h - self._usual_change) / self._changes_seen
+
+    def _judge(self, before_mg_l_h: float, now_mg_l_h: float) -> None:
+        instrument = self._instrument
+        settings = instrument.settings
+        floor_mg_l_h = settings["toxicity.endogenous_mg_l_h"]
+        if floor_mg_l_h is None:
+            floor_mg_l_h = min(self._floors)
+        scatter_mg_l_h = _USUAL_CHANGES * self._usual_change
+        sudden = before_mg_l_h - now_mg_l_h > max(
+            before_mg_l_h * settings["toxicity.fall_percent"] / 100.0,
+            scatter_mg_l_h,
+            _SMALLEST_FALL_MG_L_H,
+        )
+        too_low = now_mg_l_h < min(
+            _BELOW_FLOOR * floor_mg_l_h, floor_mg_l_h - 0.5 * scatter_mg_l_h
+        )
+        self._suspect_blocks = self._suspect_blocks + 1 if sudden and too_low else 0
+        if self._suspect_blocks < _CONFIRMING_BLOCKS:
+            return
+        self._suspect_blocks = 0
+        self._alarm_blocks = _ALARM_BLOCKS
+        self._healthy_mg_l_h = floor_mg_l_h
+        text = f"OUR fell from {before_mg_l_h:.1f} to {now_mg_l_h:.1f} mg/L/h: possible toxicity"
+        if settings["toxicity.endogenous_mg_l_h"] is None:
+            text += ", or food ran out for the first time in a day"
+        instrument.warn("toxicity", True)
+        instrument.report(
+            "alarm",
+            {
+                "text": text,
+                "before_mg_l_h": before_mg_l_h,
+                "now_mg_l_h": now_mg_l_h,
+                "floor_mg_l_h": floor_mg_l_h,
+            },
+        )
+
+    def _watch_recovery(self, level_mg_l_h: float) -> None:
+        self._alarm_blocks -= 1
+        if level_mg_l_h > _RECOVERED * self._healthy_mg_l_h or not self._alarm_blocks:
+            self._alarm_blocks = 0
+            self.close()
+
+
+create = ToxicityAlarm

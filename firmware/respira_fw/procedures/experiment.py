@@ -1,0 +1,248 @@
+"""Runs an experiment: a list of stages, which the laptop compiles from a TOML file.
+
+arguments: name, stages, set (settings for every stage), and after a reset `at` (see `_save`).
+A stage has a name, and may have:
+  set         settings, on top of the experiment's, for this stage alone
+  max_s       it ends after this long at the latest
+  until       it ends sooner, though not before `min_s`: "do_above" or "do_below" `level`,
+              "baseline" or "steady"
+  baseline    the mean OUR of its second half becomes the baseline
+  spare       mask of the spare relays that are on
+  still_s     it waits until the liquid has been unstirred and unaerated for this long
+  run, with   a procedure and its arguments
+  prompt      it waits for the input "continue", and then logs `mark`, if there is one
+An entry {back, times} instead closes a loop that began at stage `back`.
+"""
+
+from respira_fw import plugins
+from respira_fw.settings import checked, number
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+    from typing import Any
+
+    from respira_fw.instrument import Instrument
+
+    Stage = dict[str, Any]
+    Steps = Generator[float | None, None, Any]
+
+LONGEST_STAGE_S = 90 * 86400
+MOST_REPEATS = 10000
+_LOWEST_WAITING_DO_MG_L = 1.0
+_CONDITIONS = (None, "do_above", "do_below", "baseline", "steady")
+_WAITING = {"control.mode": "on_off", "control.low_mg_l": 2.0, "control.high_mg_l": 3.0}
+_SAVE_EVERY_S = 600
+_SAVE_EVERY_PUMPING_S = 30  # a fill that ran twice would overflow the reactor
+_DO_HOLD_S = 3
+_OUR_BLOCK_S = 120
+_STEADY_BLOCKS = 5
+
+
+def start(instrument: "Instrument", arguments: "dict[str, Any]") -> "Steps":
+    try:
+        experiment = _Experiment(instrument, arguments)
+        for index, stage in enumerate(arguments["stages"]):
+            experiment.check(index, stage)
+    except (KeyError, TypeError, AttributeError, ImportError) as error:
+        raise ValueError("not an experiment: " + repr(error)[:60])
+    return experiment.steps()
+
+
+def _may_starve(settings: "dict[str, Any]") -> bool:
+    mode = settings["control.mode"]
+    if mode == "manual":
+        return bool(settings["control.manual_duty"] < 1.0)
+    held = "control.low_mg_l" if mode == "on_off" else "control.setpoint_mg_l"
+    return bool(settings[held] < _LOWEST_WAITING_DO_MG_L)
+
+
+class _Experiment:
+    def __init__(self, instrument: "Instrument", arguments: "dict[str, Any]") -> None:
+        self._instrument = instrument
+        self._arguments = arguments
+        self._name = arguments["name"]
+        self._stages: list[Stage] = arguments["stages"]
+        at = arguments.get("at") or [0, 0, [0] * len(self._stages), None]
+        self._index: int = at[0]
+        self._elapsed_s: int = at[1]
+        self._passes: list[int] = at[2]  # finished, for each entry that closes a loop
+        self._baseline_mg_l_h: float | None = at[3]
+        self._still_s = 0
+        self._users: dict[str, Any] = {}  # the user's own values of what is overridden
+
+    def check(self, index: int, stage: "Stage") -> None:
+        if "back" in stage:
+            number("back", stage["back"], 0, index - 1)
+            number("times", stage["times"], 1, MOST_REPEATS)
+            return
+        checked(self._settings_of(stage), self._instrument.settings)
+        if "prompt" not in stage:
+            number(stage["name"] + ": its length", stage["max_s"], 1, LONGEST_STAGE_S, "s")
+        if stage.get("until") not in _CONDITIONS or stage.get("run") == "experiment":
+            raise ValueError(stage["name"] + " cannot be run by this firmware")
+        if "run" in stage:
+            self._nested(stage).close()
+
+    def steps(self) -> "Steps":
+        instrument = self._instrument
+        try:
+            while self._index < len(self._stages):
+                stage = self._stages[self._index]
+                if "back" in stage:
+                    passes = (self._passes[self._index] + 1) % stage["times"]
+                    self._passes[self._index] = passes
+                    self._index = stage["back"] if passes else self._index + 1
+                    continue
+                yield from self._stage(stage)
+                self._index += 1
+                self._elapsed_s = 0
+        finally:
+            instrument.spare_outputs = 0
+            self._override({})
+        return {"experiment": self._name}
+
+    def _stage(self, stage: "Stage") -> "Steps":
+        instrument = self._instrument
+        self._override(self._settings_of(stage))
+        instrument.progress = {"experiment": self._name, "stage": stage["name"]}
+        instrument.report("stage", {"text": stage["name"], "number": self._index})
+        if "prompt" in stage:
+            yield from self._prompt(stage)
+        elif not (yield from self._timed(stage)) and ("until" in stage or "run" in stage):
+            instrument.report("note", {"text": stage["name"] + " ended at its time limit"})
+        instrument.spare_outputs = 0
+
+    def _prompt(self, stage: "Stage") -> "Steps":
+        instrument = self._instrument
+        self._save(0)
+        self._still_s = 0
+        if _may_starve(instrument.settings):  # nobody may come for days
+            wanted = self._settings_of(stage)
+            wanted.update(_WAITING)
+            self._override(wanted)
+        instrument.inputs.pop("continue", None)  # an earlier press is no answer to this prompt
+        instrument.progress = {
+            "experiment": self._name,
+            "stage": stage["name"],
+            "prompt": stage["prompt"],
+            "number": self._index,
+        }
+        instrument.report("prompt", {"text": stage["prompt"], "number": self._index})
+        while instrument.inputs.pop("continue", None) is None:
+            yield None
+        if "mark" in stage:
+            instrument.report("mark", {"text": stage["mark"]})
+
+    def _timed(self, stage: "Stage") -> "Steps":
+        """True if the stage reached its aim before its time was up."""
+        instrument = self._instrument
+        spare = stage.get("spare", 0)
+        save_every_s = _SAVE_EVERY_PUMPING_S if spare else _SAVE_EVERY_S
+        condition = _Condition(stage, self._baseline_mg_l_h)
+        nested = self._nested(stage) if "run" in stage else None
+        if nested:
+            self._elapsed_s = 0  # after a reset it begins anew
+        baseline_count = 0
+        next_save_s = self._elapsed_s
+        last_s = instrument.time_s
+        try:
+            while self._elapsed_s < stage["max_s"]:
+                # Air in a fault stirs the sludge up, and a draw would then throw it away.
+                held = (spare and instrument.fault) or self._still_s < stage.get("still_s", 0)
+                instrument.spare_outputs = 0 if held else spare
+                if self._elapsed_s >= next_save_s and not held:
+                    # Half an interval ahead: then even a reset in every interval ends a fill.
+                    self._save(self._elapsed_s + (save_every_s // 2 if spare else 0))
+                    next_save_s = self._elapsed_s + save_every_s
+                try:
+                    duty = next(nested) if nested else None
+                except StopIteration as finished:
+                    instrument.report(
+                        "result", {"procedure": stage["run"], "result": finished.value}
+                    )
+                    return True
+                yield duty
+                step_s, last_s = instrument.time_s - last_s, instrument.time_s
+                self._elapsed_s += 0 if held else step_s
+                stirred = (
+                    instrument.duty or instrument.fault or instrument.settings["reactor.stirrer"]
+                )
+                self._still_s = 0 if stirred else self._still_s + step_s
+                our_mg_l_h = None if instrument.fault else instrument.estimator.our_mg_l_h
+                if "baseline" in stage and our_mg_l_h is not None:
+                    baseline_count = (
+                        baseline_count + 1 if 2 * self._elapsed_s > stage["max_s"] else 1
+                    )
+                    mean = self._baseline_mg_l_h or 0.0
+                    self._baseline_mg_l_h = mean + (our_mg_l_h - mean) / baseline_count
+                reading_mg_l = None if instrument.fault else instrument.reading_mg_l
+                met = condition.met(reading_mg_l, our_mg_l_h)
+                if met and self._elapsed_s >= stage.get("min_s", 0):
+                    return True
+        finally:
+            if nested:
+                nested.close()
+        return False
+
+    def _nested(self, stage: "Stage") -> "Steps":
+        steps: Steps = plugins.load("procedures", stage["run"]).start(
+            self._instrument, stage.get("with", {})
+        )
+        return steps
+
+    def _settings_of(self, stage: "Stage") -> "dict[str, Any]":
+        wanted = dict(self._arguments.get("set", {}))
+        wanted.update(stage.get("set", {}))
+        return wanted
+
+    def _override(self, wanted: "dict[str, Any]") -> None:
+        """Put `wanted` in force, and give every other setting back to the user."""
+        instrument = self._instrument
+        # `kept` has the user's values, even those set while the experiment ran.
+        changes = {name: instrument.kept.get(name, self._users[name]) for name in self._users}
+        self._users = {name: changes.get(name, instrument.settings[name]) for name in wanted}
+        changes.update(wanted)
+        instrument.apply(changes, keep=False)
+
+    def _save(self, elapsed_s: int) -> None:
+        arguments = dict(self._arguments)
+        arguments["at"] = [self._index, elapsed_s, list(self._passes), self._baseline_mg_l_h]
+        self._instrument.checkpoint(arguments)
+
+
+class _Condition:
+    def __init__(self, stage: "Stage", baseline_mg_l_h: "float | None") -> None:
+        self._until = stage.get("until")
+        self._level_mg_l: float = stage.get("level", 0.0)
+        self._baseline_mg_l_h = baseline_mg_l_h
+        self._count = 0
+        self._sum = 0.0
+        self._peak_mg_l_h = 0.0
+        self._blocks: list[float] = []
+
+    def met(self, reading_mg_l: "float | None", our_mg_l_h: "float | None") -> bool:
+        if self._until is None or reading_mg_l is None:
+            return False
+        if self._until.startswith("do_"):
+            beyond = (reading_mg_l >= self._level_mg_l) == (self._until == "do_above")
+            self._count = self._count + 1 if beyond else 0
+            return self._count >= _DO_HOLD_S
+        if our_mg_l_h is None:
+            return False
+        self._sum += our_mg_l_h
+        self._count += 1
+        if self._count < _OUR_BLOCK_S:
+            return False
+        blocks = self._blocks = self._blocks[1 - 2 * _STEADY_BLOCKS :] + [self._sum / self._count]
+        self._sum, self._count = 0.0, 0
+        self._peak_mg_l_h = max(self._peak_mg_l_h, blocks[-1])
+        if self._until == "steady":
+            earlier, later = sum(blocks[:_STEADY_BLOCKS]), sum(blocks[_STEADY_BLOCKS:])
+            return len(blocks) == 2 * _STEADY_BLOCKS and abs(later - earlier) < 0.03 * earlier
+        baseline = self._baseline_mg_l_h
+        if baseline is None or len(blocks) < 2:
+            return False
+        # Sludge grows on a dose, so OUR never comes quite back.
+        margin = max(0.1 * baseline, 0.05 * (self._peak_mg_l_h - baseline))
+        return max(blocks[-2:]) < baseline + margin

@@ -1,0 +1,1 @@
+"""Assays from a respirogram and its marks. Private."""

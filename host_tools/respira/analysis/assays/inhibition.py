@@ -1,0 +1,218 @@
+"""Inhibition by each level of a toxicant, and the EC50 through them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.optimize import least_squares
+from scipy.special import expit
+
+from respira.analysis import figures
+from respira.analysis.assays import checks, plots
+from respira.analysis.assays.respirogram import MARK_SLACK_S, MIXING_S, Array, Respirogram
+from respira.analysis.assays.result import Assay, Check, Quantity
+from respira.analysis.assays.substrate import USUAL_YIELD
+from respira.analysis.slopes import fit_slope
+from respira.durations import format_duration
+from respira.errors import RespiraError
+
+_CONTROL_S = 2400.0
+_SHORTEST_TREND_S = 900.0
+_LONGEST_CONTACT_S = 3 * 3600.0  # that of OECD 209
+_PLAUSIBLE_GROWTH_PER_H = (-0.1, 0.5)
+_FEWEST_LEVELS = 3
+
+
+@dataclass(frozen=True)
+class _Point:
+    mg_l: float
+    share: float  # of the control's OUR that is lost
+    own_sd: float
+    control_sd: float  # the error of the control moves all of a run's points together
+    contact_s: float
+
+
+@dataclass(frozen=True)
+class _Series:
+    points: list[_Point]
+    checks: list[Check]
+    lines: list[plots.Line]
+
+
+def inhibition(records: Sequence[Respirogram]) -> Assay:
+    """Doses add up within a record, and each record is its own control."""
+    series = [_series(record) for record in records]
+    points = sorted((point for each in series for point in each.points), key=lambda p: p.mg_l)
+    quantities = [
+        Quantity(
+            f"inhibition_{number}_percent",
+            f"Inhibition at {point.mg_l:g} mg/L, after {format_duration(point.contact_s)}",
+            100.0 * point.share,
+            100.0 * math.hypot(point.own_sd, point.control_sd),
+            "%",
+        )
+        for number, point in enumerate(points, 1)
+    ]
+    found = [check for each in series for check in each.checks]
+    levels = len({point.mg_l for point in points})
+    least, most = min(point.share for point in points), max(point.share for point in points)
+    curve = None
+    if levels >= _FEWEST_LEVELS and most > 0.2 and least < 0.8:
+        curve, concentrations = _fit_curve(points)
+        quantities = concentrations + quantities
+    if levels > 1:
+        detail = f"{levels} levels, from {100.0 * least:.0f} to {100.0 * most:.0f} %"
+        enough = levels >= _FEWEST_LEVELS and least < 0.5 < most
+        found.insert(0, Check("Three levels or more lie around the EC50", enough, detail))
+    title = f"Inhibition by {records[0].marks_of('inhibitor')[0].dose.name}"
+    return Assay(
+        "inhibition",
+        title,
+        "1 - OUR / the control's OUR, calculated as in OECD 209 but with the same sludge before"
+        " the first dose as the control, and a Hill curve through the levels. kLa cancels.",
+        quantities,
+        found,
+        partial(_draw, records[0], series[0].lines, points, curve, title),
+        {"levels_mg_l": [point.mg_l for point in points]},
+    )
+
+
+def _series(record: Respirogram) -> _Series:
+    marks = record.marks_of("inhibitor")
+    if not marks:
+        raise RespiraError(
+            f'{record.name} has no mark of an inhibitor. Give --mark 30min "5 mg/L inhibitor".'
+        )
+    to_s = marks[0].time_s - MARK_SLACK_S
+    control = record.level(max(record.quiet_since_s(marks[0].time_s), to_s - _CONTROL_S), to_s)
+    if control.mg_l_h <= 0.0:
+        raise RespiraError(f"OUR is not above zero before {marks[0].label}: there is no control.")
+    growth_per_h, growth_sd, control_sd, steady = _control_trend(record, control.from_s, to_s)
+    points, lines = [], [plots.level_line("Control", control)]
+    total_mg_l, level = 0.0, control
+    for mark, following in zip(marks, [*marks[1:], None], strict=True):
+        added_mg_l = mark.dose.concentration_mg_l(record.volume_l)
+        total_mg_l = added_mg_l if mark.dose.is_total else total_mg_l + added_mg_l
+        end_s = min(record.quiet_until_s(mark.time_s), mark.time_s + _LONGEST_CONTACT_S)
+        from_s = mark.time_s + max(MIXING_S, 0.4 * (end_s - mark.time_s))
+        if from_s >= end_s or (following and following.time_s <= end_s):
+            continue  # too brief to measure; its dose still counts
+        level = record.level(from_s, end_s)
+        # Cells grow in step with the oxygen that they use, and the control would have them too.
+        used_mg_l = record.oxygen_mg_l(control.middle_s, level.middle_s)
+        expected = control.mg_l_h + growth_per_h * used_mg_l
+        left = level.mg_l_h / expected
+        expected_sd = math.hypot(control_sd, growth_sd * used_mg_l)
+        points.append(
+            _Point(
+                total_mg_l,
+                1.0 - left,
+                level.sd_mg_l_h / expected,
+                left * expected_sd / expected,
+                end_s - mark.time_s,
+            )
+        )
+        lines.append(plots.level_line("Inhibited", level))
+        lines.append(plots.level_line("Control", level._replace(mg_l_h=expected)))
+    if not points:
+        raise RespiraError(f"{record.name} needs over 5 min of OUR after a dose of the inhibitor.")
+    found = [
+        steady,
+        _substrate_in_excess(record, marks[0].time_s, level.to_s),
+        *checks.conditions(record, control.from_s, level.to_s),
+        *checks.batch(record),
+    ]
+    if len(names := {mark.dose.name for mark in marks} - {"inhibitor"}) > 1:
+        found.append(Check("One inhibitor was used", False, ", ".join(sorted(names))))
+    return _Series(points, found, lines)
+
+
+def _control_trend(
+    record: Respirogram, from_s: float, to_s: float
+) -> tuple[float, float, float, Check]:
+    """The control's growth rate, its uncertainty and that of the level, and a check."""
+    name = "The control was steady, or growing evenly"
+    level = record.level(from_s, to_s)
+    time_s, our_mg_l_h = record.blocks(from_s, to_s, 10)
+    if to_s - from_s < _SHORTEST_TREND_S or len(time_s) < 4:
+        return 0.0, 0.1, level.sd_mg_l_h, Check(name, None, "too short to tell, or to allow for")
+    fit = fit_slope(time_s, our_mg_l_h)
+    per_h, sd_per_h = (3600.0 * each / level.mg_l_h for each in (fit.per_s, fit.sd_per_s))
+    low, high = _PLAUSIBLE_GROWTH_PER_H
+    even = low - 2.0 * sd_per_h <= per_h <= high and fit.residual_sd < 0.1 * level.mg_l_h
+    check = Check(name, even, f"{level.mg_l_h:.1f} mg/L/h, {100.0 * per_h:+.0f} % an hour")
+    fed = any(m.dose.kind in ("substrate", "sample") and m.time_s < to_s for m in record.marks)
+    if not (even and (fed or abs(per_h) > 3.0 * sd_per_h)):
+        return 0.0, 0.0 if even else abs(per_h), level.sd_mg_l_h, check
+    return per_h, sd_per_h, fit.residual_sd / math.sqrt(len(time_s)), check
+
+
+def _substrate_in_excess(record: Respirogram, first_dose_s: float, end_s: float) -> Check:
+    name = "Substrate lasted to the end"
+    feeds = [m for m in record.marks if m.dose.kind == "substrate" and m.time_s < first_dose_s]
+    try:
+        cod_mg_l, _ = feeds[-1].dose.cod_mg_l(record.volume_l)
+    except (IndexError, RespiraError):
+        return Check(
+            name, None, "no feed is marked as COD; running out would look like inhibition"
+        )
+    used = record.oxygen_mg_l(feeds[-1].time_s, end_s) / (1.0 - USUAL_YIELD) / cod_mg_l
+    return Check(name, used < 0.8, f"about {100.0 * used:.0f} % of it was used")
+
+
+def _hill(log_ec50_and_slope: Array, mg_l: Array) -> Array:
+    shares: Array = expit(log_ec50_and_slope[1] * (np.log(mg_l) - log_ec50_and_slope[0]))
+    return shares
+
+
+def _fit_curve(points: Sequence[_Point]) -> tuple[Array, list[Quantity]]:
+    mg_l, shares, own_sd, control_sd = np.array(
+        [(p.mg_l, p.share, p.own_sd, p.control_sd) for p in points]
+    ).T
+    logs = np.log(mg_l)
+    fit = least_squares(
+        lambda guess: _hill(guess, mg_l) - shares,
+        [logs[np.argmin(np.abs(shares - 0.5))], 1.0],
+        bounds=([logs.min() - 7.0, 0.1], [logs.max() + 7.0, 10.0]),
+    )
+    scatter = max(2.0 * fit.cost / (len(points) - 2), float(np.mean(own_sd**2)))
+    errors = scatter * np.eye(len(points)) + np.outer(control_sd, control_sd)
+    response = np.linalg.pinv(fit.jac)
+    covariance = response @ errors @ response.T
+    log_ec50, slope = fit.x
+    quantities = []
+    for percent in (50, 20, 10):
+        logit = math.log(percent / (100.0 - percent))
+        value = math.exp(log_ec50 + logit / slope)
+        gradient = np.array([1.0, -logit / slope**2])
+        sd = value * math.sqrt(gradient @ covariance @ gradient)
+        quantities.append(Quantity(f"ec{percent}_mg_l", f"EC{percent}", value, sd, "mg/L"))
+    quantities.append(Quantity("hill_slope", "Hill slope", slope, math.sqrt(covariance[1, 1]), ""))
+    return fit.x, quantities
+
+
+def _draw(
+    record: Respirogram,
+    lines: Sequence[plots.Line],
+    points: Sequence[_Point],
+    curve: Array | None,
+    title: str,
+) -> Figure:
+    figure, (upper, lower) = figures.panels(2, title, share_x=False)
+    upper.set_xlabel(plots.draw_our(upper, record, lines)[-1])
+    lower.errorbar(
+        [point.mg_l for point in points],
+        [100.0 * point.share for point in points],
+        [100.0 * math.hypot(point.own_sd, point.control_sd) for point in points],
+        fmt="o",
+    )
+    if curve is not None:
+        mg_l = np.geomspace(points[0].mg_l / 3.0, points[-1].mg_l * 3.0, 100)
+        lower.plot(mg_l, 100.0 * _hill(curve, mg_l))
+    lower.axhline(50.0, color=figures.GREY, lw=0.8, ls=":")
+    lower.set(xscale="log", xlabel="Inhibitor (mg/L)", ylabel="Inhibition (%)")
+    lower.xaxis.set_major_formatter("{x:g}")
+    return figure

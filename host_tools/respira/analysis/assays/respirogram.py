@@ -1,0 +1,159 @@
+"""OUR against time, with the marks of what was added."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from respira.analysis.assays.result import Check
+from respira.doses import Dose
+from respira.durations import format_duration
+from respira.errors import RespiraError
+
+Array = NDArray[np.float64]
+
+MARK_SLACK_S = 120.0  # people dose first and mark afterwards
+MIXING_S = 180.0  # for a dose to mix, and the estimate to follow
+_FINEST_STEP_S = 10.0
+_SMOOTHING_S = 90.0
+
+
+class Mark(NamedTuple):
+    time_s: float
+    dose: Dose
+
+    @property
+    def label(self) -> str:
+        return f"{self.dose.text!r} at {format_duration(self.time_s)}"
+
+
+class Level(NamedTuple):
+    """Mean OUR over a window, with the standard uncertainty that its scatter gives."""
+
+    mg_l_h: float
+    sd_mg_l_h: float
+    from_s: float
+    to_s: float
+    middle_s: float
+
+
+@dataclass(frozen=True)
+class Readings:
+    """What the probes logged. NaN stands for what is missing."""
+
+    time_s: Array
+    do_mg_l: Array
+    temperature_c: Array
+    duty: Array | None = None
+
+    def within(self, values: Array, from_s: float, to_s: float) -> Array:
+        chosen = values[span(self.time_s, from_s, to_s)]
+        return chosen[np.isfinite(chosen)]
+
+
+@dataclass(frozen=True)
+class Respirogram:
+    name: str
+    time_s: Array  # of each trusted value of OUR; rising, but not always evenly
+    our_mg_l_h: Array
+    our_sd_mg_l_h: Array  # of single values; NaN when unknown
+    readings: Readings
+    marks: Sequence[Mark]  # in order of time
+    scale_sd: float  # relative, and common to every value: that of kLa and of the probe
+    scale_check: Check
+    volume_l: float | None = None
+    flow_l_h: float = 0.0
+    probe_lag_s: float | None = None
+    warnings: Sequence[str] = field(default_factory=list)
+    is_window: bool = False  # the user chose this stretch, so an assay of one stretch takes it all
+
+    @cached_property
+    def spacing_s(self) -> float:
+        return float(np.median(np.diff(self.time_s))) if len(self.time_s) > 1 else 0.0
+
+    @property
+    def first_s(self) -> float:
+        self._require_values()
+        return float(self.time_s[0])
+
+    @property
+    def last_s(self) -> float:
+        self._require_values()
+        return float(self.time_s[-1])
+
+    def marks_of(self, *kinds: str) -> list[Mark]:
+        """Marks of these kinds. Those made before the record begins only say what is in it."""
+        return [m for m in self.marks if m.dose.kind in kinds and m.time_s >= self.first_s - 60]
+
+    @cached_property
+    def additions(self) -> list[Mark]:
+        return [mark for mark in self.marks if mark.dose.kind != "solids"]
+
+    def quiet_since_s(self, time_s: float) -> float:
+        """When the last addition before a moment had mixed in, or else the record began."""
+        earlier = [m.time_s for m in self.additions if m.time_s < time_s - MARK_SLACK_S]
+        return max([self.first_s, *(each + MIXING_S for each in earlier)])
+
+    def quiet_until_s(self, time_s: float) -> float:
+        """Shortly before the next addition after a moment, or else the record's end."""
+        later = [m.time_s for m in self.additions if m.time_s > time_s + MARK_SLACK_S]
+        return min([self.last_s, *(each - MARK_SLACK_S for each in later)])
+
+    def blocks(self, from_s: float, to_s: float, count: int) -> tuple[Array, Array]:
+        """Times and OUR of a window, as at most `count` means, which are nearly independent."""
+        rows = span(self.time_s, from_s, to_s)
+        count = min(count, len(self.time_s[rows]))
+        if count == 0:
+            raise RespiraError(
+                f"{self.name} has no OUR from {format_duration(from_s)} to"
+                f" {format_duration(to_s)}, where this assay needs it. Check the marks' times."
+            )
+        times, rates = (
+            np.array([part.mean() for part in np.array_split(values[rows], count)])
+            for values in (self.time_s, self.our_mg_l_h)
+        )
+        return times, rates
+
+    def level(self, from_s: float, to_s: float) -> Level:
+        _, rates = self.blocks(from_s, to_s, 6)
+        rows = span(self.time_s, from_s, to_s)
+        if len(rates) > 2:
+            sd = float(np.std(rates, ddof=1)) / math.sqrt(len(rates))
+        else:
+            sd = float(np.fmax(np.mean(self.our_sd_mg_l_h[rows]), np.ptp(rates) / 2.0))
+        mean, middle_s = float(self.our_mg_l_h[rows].mean()), float(self.time_s[rows].mean())
+        return Level(mean, sd, from_s, to_s, middle_s)
+
+    def smooth(self, from_s: float, to_s: float) -> tuple[Array, Array]:
+        """OUR on an even grid, calm enough to find peaks and crossings in."""
+        step_s = max(_FINEST_STEP_S, self.spacing_s / 4.0)
+        grid_s = from_s + step_s * np.arange(max(2, int((to_s - from_s) / step_s) + 1))
+        rates = np.interp(grid_s, self.time_s, self.our_mg_l_h)
+        return grid_s, uniform_filter1d(rates, int(_SMOOTHING_S / step_s) | 1, mode="nearest")
+
+    def oxygen_mg_l(self, from_s: float, to_s: float) -> float:
+        """The area under OUR."""
+        times = np.concatenate([[from_s], self.time_s[span(self.time_s, from_s, to_s)], [to_s]])
+        rates = np.interp(times, self.time_s, self.our_mg_l_h)
+        return float(np.sum(np.diff(times) * (rates[1:] + rates[:-1]))) / 7200.0
+
+    def with_scale_sd(self, value: float, sd: float) -> float:
+        """The whole uncertainty of a value that is proportional to OUR."""
+        return math.hypot(sd, value * self.scale_sd)
+
+    def _require_values(self) -> None:
+        if not len(self.time_s):
+            raise RespiraError(
+                f"{self.name} has no OUR here: no trusted value, and no fall of DO to take a"
+                " slope from. `respira inspect` shows what it holds."
+            )
+
+
+def span(time_s: Array, from_s: float, to_s: float) -> slice:
+    """The rows of a window, both ends included."""
+    return slice(np.searchsorted(time_s, from_s), np.searchsorted(time_s, to_s, side="right"))

@@ -1,0 +1,60 @@
+"""What every assay gives back."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Quantity:
+    key: str  # for JSON; it carries the unit
+    label: str
+    value: float
+    sd: float  # standard uncertainty
+    unit: str
+
+    @property
+    def text(self) -> str:
+        """The value and its uncertainty, both rounded to the second digit of the uncertainty."""
+        if not 0.0 < self.sd < math.inf:
+            return f"{self.value:.3g} {self.unit}".strip()
+        decimals = min(6, max(0, 1 - math.floor(math.log10(self.sd))))
+        return f"{self.value:.{decimals}f} ± {self.sd:.{decimals}f} {self.unit}".strip()
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str  # what should be so
+    passed: bool | None  # None when the record cannot tell
+    detail: str  # what was found
+
+    @property
+    def outcome(self) -> str:
+        return "unknown" if self.passed is None else "passed" if self.passed else "FAILED"
+
+
+@dataclass(frozen=True)
+class Assay:
+    name: str  # its command under `respira assay`
+    title: str  # may quote a user's mark
+    method: str
+    quantities: Sequence[Quantity]  # the main one first
+    checks: Sequence[Check]
+    draw: Callable[[], Figure]
+    details: Mapping[str, Any] = field(default_factory=dict)  # for JSON alone
+
+    def as_dict(self) -> dict[str, Any]:
+        values: dict[str, float] = {}
+        for quantity in self.quantities:
+            values |= {quantity.key: quantity.value, f"{quantity.key}_sd": quantity.sd}
+        return {
+            "assay": self.name,
+            "title": self.title,
+            "method": self.method,
+            **values,
+            **self.details,
+            "checks": [asdict(check) for check in self.checks],
+        }

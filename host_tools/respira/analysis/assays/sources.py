@@ -1,0 +1,299 @@
+"""Makes a respirogram of a run folder, a file with an OUR column, or a file with falls of DO."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from respira.analysis.assays.respirogram import Array, Mark, Readings, Respirogram, span
+from respira.analysis.assays.result import Check
+from respira.analysis.slopes import fit_slope
+from respira.analysis.smoother import smooth
+from respira.analysis.stretches import falling_stretches, runs
+from respira.doses import read_doses
+from respira.durations import format_duration
+from respira.errors import RespiraError
+from respira.records.cells import fold
+from respira.records.hints import NO_HINTS, Hints
+from respira.records.recording import read_recording
+from respira.records.run_folder import Run, is_run_folder, read_run
+from respira.records.table import Table, read_table
+from respira.records.timeline import read_timeline, time_columns
+from respira_fw.settings import defaults
+
+MAX_MARKS = 2000
+_PROBE_SD = 0.02  # relative: its calibration, and with it the saturation
+_UNMEASURED_KLA_SD = 0.10
+_SMOOTHED_AROUND_S = (3600.0, 4 * 3600.0)  # before and after a dose; elsewhere delay is harmless
+_STARTING_S = 120.0
+_OUR_HEADING = r"\b(our|tco|tro)\b|uptake|respiration|respiracao|taxa de consumo"
+_NOT_OUR_HEADING = r"\b(sd|true|specific|especifica|sour)\b|mg ?(o2)? ?/ ?\(?g"
+_MARK_HEADING = r"\b(mark|event|comment|note|remark|marca|comentario|nota|obs)"
+_PER_HOUR = {"mg/L/h": 1.0, "mg/L/min": 60.0, "mg/L/s": 3600.0, "mg/L/d": 1.0 / 24.0}
+
+Texts = Sequence[tuple[float, str]]
+
+
+@dataclass(frozen=True)
+class Given:
+    """What a user says on top of the record. Times count from its first row."""
+
+    marks: Texts = ()
+    ignore_marks: bool = False
+    from_s: float | None = None
+    to_s: float | None = None
+    volume_l: float | None = None
+    kla_sd_percent: float | None = None
+    probe_lag_s: float | None = None
+    our_column: str | None = None
+    our_unit: str | None = None
+
+
+def read_respirogram(
+    path: Path, given: Given | None = None, hints: Hints = NO_HINTS
+) -> Respirogram:
+    given = given or Given()
+    record = (
+        _from_run(read_run(path), given) if is_run_folder(path) else _from_file(path, given, hints)
+    )
+    from_s, to_s = given.from_s or 0.0, math.inf if given.to_s is None else given.to_s
+    readings = record.readings
+    end_s = float(readings.time_s[-1])
+    for time_s in [from_s, *(time_s for time_s, _ in given.marks)]:
+        if time_s > end_s:
+            raise RespiraError(
+                f"{path} ends at {format_duration(end_s)}, before {format_duration(time_s)}."
+                " Times count from its first row."
+            )
+    if from_s >= to_s:
+        raise RespiraError("--from must be before --to.")
+    rows = span(readings.time_s, from_s, to_s)
+    kept = np.isfinite(record.our_mg_l_h) & (record.time_s >= from_s) & (record.time_s <= to_s)
+    temperature_c = readings.temperature_c[rows]
+    if hints.temperature_c is not None:
+        temperature_c = np.full(len(temperature_c), hints.temperature_c)
+    return replace(
+        record,
+        time_s=record.time_s[kept],
+        our_mg_l_h=record.our_mg_l_h[kept],
+        our_sd_mg_l_h=record.our_sd_mg_l_h[kept],
+        readings=Readings(
+            readings.time_s[rows],
+            readings.do_mg_l[rows],
+            temperature_c,
+            None if readings.duty is None else readings.duty[rows],
+        ),
+        marks=[m for m in record.marks if m.time_s <= to_s or m.dose.kind == "solids"],
+        is_window=given.from_s is not None,
+        volume_l=given.volume_l or record.volume_l,
+        probe_lag_s=record.probe_lag_s if given.probe_lag_s is None else given.probe_lag_s,
+    )
+
+
+def _marks(logged: Texts, given: Given) -> list[Mark]:
+    """A given mark takes the place of a logged one of its kind within two minutes."""
+    if len(logged) > MAX_MARKS:
+        raise RespiraError(f"There are over {MAX_MARKS} marks. Use --ignore-marks and --mark.")
+    marks = []
+    for time_s, text in given.marks:
+        doses = [dose for dose in read_doses(text) if dose.kind != "unknown"]
+        if not doses:
+            raise RespiraError(
+                f"The mark {text!r} names nothing that Respira knows. Say substrate, sewage,"
+                ' ammonium, ATU or inhibitor, as in "50 mg COD/L substrate".'
+            )
+        marks += [Mark(time_s, dose) for dose in doses]
+    own = list(marks)
+    for time_s, text in () if given.ignore_marks else logged:
+        for dose in read_doses(text):
+            near = [mark.dose.kind for mark in own if abs(mark.time_s - time_s) <= 120.0]
+            if not (dose.kind in near or (near and dose.kind == "unknown")):
+                marks.append(Mark(time_s, dose))
+    return sorted(marks, key=lambda mark: mark.time_s)
+
+
+def _from_run(run: Run, given: Given) -> Respirogram:
+    samples = run.samples
+    if not len(samples):
+        raise RespiraError(f"{run.folder} has no samples yet.")
+    start_s = float(samples["time_s"].iloc[0])
+    time_s = samples["time_s"].to_numpy(float) - start_s
+    marks = _marks([(e.time_s - start_s, e.text) for e in run.events if e.kind == "mark"], given)
+    started_with = {**defaults(), **run.meta.get("settings", {})}
+    settings = dict(started_with)
+    changes = [(event.time_s, event.data) for event in run.events if event.kind == "setting"]
+    for _, values in changes:
+        settings.update(values)
+
+    our_mg_l_h = samples["our_mg_l_h"].to_numpy(float, copy=True)
+    our_sd_mg_l_h = samples["our_sd_mg_l_h"].to_numpy(float, copy=True)
+    near_dose = np.full(len(time_s), False)
+    for mark in marks:
+        before_s, after_s = _SMOOTHED_AROUND_S
+        near_dose[span(time_s, mark.time_s - before_s, mark.time_s + after_s)] = True
+    warnings: list[str] = []
+    for first, last in runs(near_dose):
+        at_first = dict(started_with)
+        for _, values in (change for change in changes if change[0] <= start_s + time_s[first]):
+            at_first.update(values)
+        later = [change for change in changes if change[0] > start_s + time_s[first]]
+        try:
+            smoothed = smooth(samples.iloc[first : last + 1], at_first, later)
+        except RespiraError:  # too few readings; an assay that needs them will say so
+            continue
+        our_mg_l_h[first : last + 1] = smoothed.our_mg_l_h
+        our_sd_mg_l_h[first : last + 1] = smoothed.our_sd_mg_l_h
+        warnings += smoothed.warnings
+    faulty = samples["fault"].notna().to_numpy()
+    our_mg_l_h[faulty | (time_s < _STARTING_S)] = np.nan
+    readings = Readings(
+        time_s,
+        np.where(faulty, np.nan, samples["do_mg_l"].to_numpy(float)),
+        samples["temperature_c"].to_numpy(float),
+        samples["duty"].to_numpy(float),
+    )
+    kla_sd, check = _kla_sd(given, run, settings)
+    return Respirogram(
+        str(run.folder),
+        time_s,
+        our_mg_l_h,
+        our_sd_mg_l_h,
+        readings,
+        marks,
+        math.hypot(kla_sd, _PROBE_SD),
+        check,
+        settings["reactor.volume_l"],
+        settings["reactor.flow_l_h"],
+        settings["probe.lag_s"],
+        list(dict.fromkeys(warnings)),
+    )
+
+
+def _kla_sd(given: Given, run: Run | None, settings: dict[str, Any]) -> tuple[float, Check]:
+    """The relative uncertainty of the kLa that OUR rests on."""
+    name = "kLa, which scales OUR, is known"
+    events = run.events if run else []
+    disputed = [e for e in events if e.kind == "check" and e.data.get("verdict") == "disagrees"]
+    if given.kla_sd_percent is not None:
+        sd = given.kla_sd_percent / 100.0
+        check = Check(name, True, f"to {given.kla_sd_percent:g} %, as given")
+    else:
+        sd = _UNMEASURED_KLA_SD
+        check = Check(name, None, f"no calibration; {100 * sd:g} % assumed, see --kla-sd")
+        calibrations = [run.meta.get("calibrations", {}).get("aeration") if run else None]
+        calibrations += [
+            e.data for e in events if e.kind == "calibration" and e.data.get("stored")
+        ]
+        for calibration in filter(None, calibrations):
+            value = (calibration.get("values") or {}).get("kla_per_h")
+            margin = (calibration.get("margins") or {}).get("kla_per_h")
+            if (
+                value
+                and margin
+                and math.isclose(value, settings["reactor.kla_per_h"], rel_tol=0.02)
+            ):
+                sd = margin / 2.0 / value
+                check = Check(name, True, f"calibrated to {100.0 * sd:.1f} %")
+    if disputed:
+        ratios = [e.data["kalman_our_mg_l_h"] / e.data["slope_our_mg_l_h"] for e in disputed]
+        worst = max(abs(ratio - 1.0) for ratio in ratios)
+        return max(sd, worst), Check(name, False, f"an air-off check was {100 * worst:.0f} % away")
+    return sd, check
+
+
+def _from_file(path: Path, given: Given, hints: Hints) -> Respirogram:
+    table = read_table(path, hints)
+    column = _our_column(table, given)
+    try:
+        recording = read_recording(path, hints)
+        if recording.oxygen_column == column:
+            raise RespiraError(f"{column!r} cannot be both DO and OUR.")
+        timeline, do_mg_l = recording.timeline, recording.do_mg_l
+        temperature_c, duty, warnings = recording.temperature_c, recording.duty, recording.warnings
+    except RespiraError:
+        if column is None or hints.column:
+            raise
+        candidates = tuple(name for name in time_columns(table, hints) if name != column)
+        timeline = read_timeline(table, candidates, hints)
+        do_mg_l, temperature_c, duty = np.full(len(timeline.time_s), np.nan), None, None
+        warnings = [*table.warnings, *timeline.warnings]
+    time_s = timeline.time_s
+    if temperature_c is None:
+        temperature_c = np.full(len(time_s), np.nan)
+    logged = [
+        (float(row_s), cells[row])
+        for cells in (table.text(n) for n in table.names if re.search(_MARK_HEADING, fold(n)))
+        for row_s, row in zip(time_s, timeline.rows.tolist(), strict=True)
+        if cells[row].strip()
+    ]
+    if column is None:
+        our_s, our_mg_l_h, our_sd_mg_l_h = _slopes(time_s, do_mg_l, duty)
+        kla_sd, check = (
+            0.0,
+            Check("OUR comes from falls of DO, without kLa", True, f"{len(our_s)} of them"),
+        )
+    else:
+        our_s, our_sd_mg_l_h = time_s, np.full(len(time_s), np.nan)
+        our_mg_l_h = table.numbers(column)[timeline.rows] * _per_hour(column, given, warnings)
+        impossible = (our_mg_l_h < -100.0) | (our_mg_l_h > 5000.0)
+        if impossible.any():
+            warnings.append(f"Impossible values of OUR were left out: {impossible.sum()}.")
+            our_mg_l_h[impossible] = np.nan
+        kla_sd, check = _kla_sd(given, None, {})
+    return Respirogram(
+        str(path),
+        our_s,
+        our_mg_l_h,
+        our_sd_mg_l_h,
+        Readings(time_s, do_mg_l, temperature_c, duty),
+        _marks(logged, given),
+        math.hypot(kla_sd, _PROBE_SD),
+        check,
+        warnings=warnings,
+    )
+
+
+def _our_column(table: Table, given: Given) -> str | None:
+    if given.our_column:
+        return table.find(given.our_column)
+    words = {name: fold(name).replace("_", " ") for name in table.numeric_names}
+    found = [
+        name
+        for name, heading in words.items()
+        if re.search(_OUR_HEADING, heading) and not re.search(_NOT_OUR_HEADING, heading)
+    ]
+    if len(found) > 1:
+        raise RespiraError(
+            f"{table.path} has several OUR columns. Choose with --our-column: {', '.join(found)}."
+        )
+    return found[0] if found else None
+
+
+def _per_hour(column: str, given: Given, warnings: list[str]) -> float:
+    if given.our_unit:
+        return _PER_HOUR[given.our_unit]
+    words = re.findall(r"[a-z]+", fold(column).replace("o2", " "))
+    periods = {"h": "h", "hr": "h", "hour": "h", "hora": "h", "min": "min", "s": "s"}
+    periods |= {"d": "d", "day": "d", "dia": "d"}
+    stated = {periods[word] for word in words if word in periods}
+    is_mg_l = {"mg", "l"} <= set(words) or {"g", "m"} <= set(words)
+    if is_mg_l and len(stated) == 1:
+        return _PER_HOUR[f"mg/L/{stated.pop()}"]
+    if stated or re.search(r"mol|mg|%", fold(column)):
+        raise RespiraError(f"The unit of {column!r} is not clear. Give --our-unit.")
+    warnings.append(f"{column!r} has no unit and was taken as mg/L/h; --our-unit gives another.")
+    return 1.0
+
+
+def _slopes(time_s: Array, do_mg_l: Array, duty: Array | None) -> tuple[Array, Array, Array]:
+    found = []
+    for from_s, to_s in falling_stretches(time_s, do_mg_l, duty):
+        rows = span(time_s, from_s, to_s)
+        slope = fit_slope(time_s[rows], do_mg_l[rows])
+        found.append(((from_s + to_s) / 2.0, -3600.0 * slope.per_s, 3600.0 * slope.sd_per_s))
+    middle_s, our_mg_l_h, sd_mg_l_h = np.array(found).reshape(-1, 3).T
+    return middle_s, our_mg_l_h, sd_mg_l_h

@@ -1,0 +1,218 @@
+"""Reads what was added to the reactor from the free text of a mark, in English or Portuguese."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from respira.errors import RespiraError
+
+MAX_TEXT_LENGTH = 1000
+
+
+class _Substance(NamedTuple):
+    pattern: str
+    kind: str
+    name: str
+    cod_per_g: float | None = None  # theoretical oxygen demand
+
+
+# The first match counts, so a longer name stands before one that it contains.
+_SUBSTANCES = (
+    _Substance(r"atu|allyl-?thiourea|alil-?tiou?reia|tcmp|nitrapyrin", "atu", "ATU"),
+    _Substance(r"dcp|di(chloroph|clorof)enol", "inhibitor", "dichlorophenol"),
+    _Substance(r"inhibitor|inibidor|toxicant|toxin|toxicante?|toxico", "inhibitor", "inhibitor"),
+    _Substance(r"copper|cobre|cuso4", "inhibitor", "copper"),
+    _Substance(r"zinco?|znso4", "inhibitor", "zinc"),
+    _Substance(r"ammoni(um|a)|amoni[oa]|nh4\w*|nh3", "ammonium", "ammonium"),
+    _Substance(r"aceta.*tri-?h[iy]drat\w+", "substrate", "sodium acetate trihydrate", 0.470),
+    _Substance(
+        r"sodium acetate|acetato de sodio|nao?ac|ch3coona",
+        "substrate",
+        "anhydrous sodium acetate",
+        0.780,
+    ),
+    _Substance(r"acetic|acetico|hac", "substrate", "acetic acid", 1.066),
+    _Substance(r"acetat[eo]", "substrate", "the acetate ion", 1.084),
+    _Substance(r"gl[ui]cose", "substrate", "glucose", 1.066),
+    _Substance(r"sucrose|sacarose", "substrate", "sucrose", 1.122),
+    _Substance(r"meth?anol", "substrate", "methanol", 1.498),
+    _Substance(r"eth?anol", "substrate", "ethanol", 2.084),
+    _Substance(r"sewage|waste ?water|[ie][nf]fluent|esgoto|[ae]fluente", "sample", "sample"),
+    _Substance(r"residuaria|leachate|lixiviado|chorume|vinasse|vinhaca", "sample", "sample"),
+    _Substance(r"substrat[eo]|pepton[ea]", "substrate", "substrate"),
+    _Substance(r"(ml)?vss|ssv(ta)?", "solids", "vss"),
+    _Substance(r"tss|mlss|sst(ta)?", "solids", "tss"),
+    _Substance(r"total solids|solidos totais", "solids", "ts"),
+)
+_ADDED = (
+    r"\b(dos(e|ed|ing|ei|ado|ada|agem)|add(ed|ing)?|adic\w+|inje\w+|spiked?|pulse|pulso|fed)\b"
+)
+_NOT_ADDED = (
+    r"\b(no(?= (atu|dose|more)\b)|not|without|nao|sem|took|taken|withdr\w+|remov\w+|sampled"
+    r"|colet\w+|retir\w+|measured|medi(d[oa]|cao)?|residual|ran out|exhausted|esgotad\w"
+    r"|esgotou|acabou|will|forgot|esqueci|prepar\w+)\b"
+)
+_AMOUNT = re.compile(
+    r"(?<![\w.,])(?P<number>-?\d+(?:(?:[.,]| (?=\d{3}\b))\d+)*)\s*(?P<unit>mg|μg|ug|g|ppm|ml|l)"
+    r"(?:[ .-]*(?:de )?(?:cod|dqo|o2|nh4-n|n-nh4|n|(?:ml)?[vt]?ss[vt]?))?"
+    r"(?P<per>\s*/\s*m?l|[ .]l-1| per litre| per liter| por litro)?(?![\w/])"
+)
+_SHARE = r"(?<![\d.,])(\d\d?(?:[.,]\d+)?) ?% (of the mixture|da mistura|v/v)"
+_MG_PER = {"mg": 1.0, "ppm": 1.0, "g": 1000.0, "ug": 0.001, "μg": 0.001}
+_LITRES_PER = {"ml": 0.001, "l": 1.0}
+
+
+@dataclass(frozen=True)
+class Dose:
+    """One thing that a mark names. `kind` "solids" is a measurement, not an addition."""
+
+    text: str
+    kind: str  # substrate, sample, ammonium, atu, inhibitor, solids, or unknown
+    name: str
+    cod_per_g: float | None = None
+    basis: str | None = None  # "cod" or "compound", when the text says
+    is_total: bool = False  # the amount is the level reached, not what was added
+    mg_l: float | None = None
+    mg: float | None = None
+    volume_l: float | None = None
+    share: float | None = None  # of the mixture, for a sample
+    doubt: str = ""  # why no amount could be read
+
+    def concentration_mg_l(self, reactor_l: float | None) -> float:
+        """The amount per litre of reactor."""
+        if self.mg_l is not None:
+            return self.mg_l
+        if self.mg is None:
+            raise RespiraError(
+                f"The mark {self.text!r} {self.doubt or 'gives no amount in mg/L'}."
+                " Give it again with --mark."
+            )
+        if reactor_l is None:
+            raise RespiraError(
+                f"The mark {self.text!r} gives a mass. Give the reactor's --volume."
+            )
+        return self.mg / reactor_l
+
+    def cod_mg_l(self, reactor_l: float | None, basis: str | None = None) -> tuple[float, str]:
+        """The dose as COD, and in words how that was found. `basis` overrides the text's."""
+        mg_l = self.concentration_mg_l(reactor_l)
+        basis = basis or self.basis
+        if basis is None:
+            raise RespiraError(
+                f"The mark {self.text!r} does not say whether the dose is as COD or as the"
+                " compound. Give --dose-as cod or --dose-as compound to `respira assay yield`."
+            )
+        if basis == "cod":
+            return mg_l, f"{mg_l:g} mg/L as COD"
+        if self.cod_per_g is None:
+            raise RespiraError(
+                f"The COD of the compound in {self.text!r} is not known. Give the dose as COD"
+                " with --mark."
+            )
+        return mg_l * self.cod_per_g, f"{mg_l:g} mg/L of {self.name}, {self.cod_per_g} g COD/g"
+
+
+def read_doses(text: str) -> list[Dose]:
+    """What a mark says was added; nothing for a remark such as "took a sample"."""
+    text = text[:MAX_TEXT_LENGTH]
+    plain = "".join(
+        letter
+        for letter in unicodedata.normalize("NFKD", text.lower().replace("⁻", "-"))
+        if not unicodedata.combining(letter)
+    )
+    doses = []
+    for clause in _clauses(" ".join(plain.split())):
+        substance = _substance_in(clause)
+        if substance is None:
+            if not re.search(_ADDED, clause):
+                continue
+            # Whatever it is, it disturbs the record, so assays must not read across it.
+            substance = _Substance("", "unknown", "unknown")
+        if substance.kind == "solids" or not re.search(_NOT_ADDED, clause):
+            doses.append(_dose(text, clause, substance))
+    return doses
+
+
+def _clauses(plain: str) -> list[str]:
+    """Parts that name a substance each. Words that name none stay with their neighbour."""
+    clauses: list[str] = []
+    for part in re.split(r";|, | \+ | (?:and|e|with|com|then) |\(| (?=without |sem )", plain):
+        if clauses and not (_substance_in(part) and _substance_in(clauses[-1])):
+            clauses[-1] += " " + part
+        else:
+            clauses.append(part)
+    return clauses
+
+
+def _substance_in(clause: str) -> _Substance | None:
+    words = re.sub(r"(?<![a-z])(mg|g)(?=[a-z]{3})", r"\1 ", clause) + " " + clause  # mgDQO/L
+    for substance in _SUBSTANCES:
+        if re.search(rf"\b(?:{substance.pattern})\b", words):
+            return substance
+    if re.search(_ADDED, clause):
+        if re.search(r"\b(sample|amostra)\b", clause):
+            return _Substance("", "sample", "sample")
+        if _basis(clause) == "cod":
+            return _Substance("", "substrate", "substrate")
+    return None
+
+
+def _basis(clause: str) -> str | None:
+    if re.search(r"(\b|(?<=g))(cod|dqo|thod)\b|g ?o2\b", clause):
+        return "cod"
+    if re.search(
+        r"\b(as|como) (the |o )?(compound|composto|salt|sal|sodium|acet\w+|gl\w+)", clause
+    ):
+        return "compound"
+    return None
+
+
+def _dose(text: str, clause: str, substance: _Substance) -> Dose:
+    amounts: dict[str, float] = {}
+    doubt = ""
+    for match in _AMOUNT.finditer(clause):
+        unit = match["unit"]
+        key = "volume_l" if unit in _LITRES_PER else "mg_l" if match["per"] else "mg"
+        key = "mg_l" if unit == "ppm" else key
+        value = _number(match["number"])
+        if value is None:
+            doubt = f"has {match['number']}, which is not clearly one number above zero"
+        elif key in amounts:
+            doubt = "gives more than one amount"
+        else:
+            per_ml = 1000.0 if (match["per"] or "").endswith("ml") else 1.0
+            amounts[key] = value * {**_MG_PER, **_LITRES_PER}[unit] * per_ml
+    if substance.kind != "sample" and {"volume_l", "mg_l"} <= set(amounts):
+        # "5 mL of 60 g/L acetate" is a stock solution; in any other wording the litres could
+        # as well be the reactor's.
+        if re.search(r"\d ?ml (of|de|da|do) ", clause) and next(iter(amounts)) == "volume_l":
+            amounts = {"mg": amounts["volume_l"] * amounts["mg_l"]}
+        else:
+            doubt = "gives both a volume and a concentration"
+    if match_share := re.search(_SHARE, clause):
+        amounts["share"] = float(match_share[1].replace(",", ".")) / 100.0
+    if doubt:
+        amounts = {}
+    return Dose(
+        text,
+        substance.kind,
+        substance.name,
+        substance.cod_per_g,
+        _basis(clause),
+        bool(re.search(r"\b(total|cumulative|acumulad\w)\b|\b(to|ate|para) \d", clause)),
+        amounts.get("mg_l"),
+        amounts.get("mg"),
+        amounts.get("volume_l"),
+        amounts.get("share") or None,
+        doubt,
+    )
+
+
+def _number(digits: str) -> float | None:
+    """None for 1,500 and 1.500, which are 1.5 to one reader and 1500 to another."""
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
+        return None
+    if not re.fullmatch(r"\d{1,9}([.,]\d+)?", digits):
+        return None
+    return float(digits.replace(",", ".")) or None
