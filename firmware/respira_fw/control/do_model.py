@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 
 _TYPICAL_AIR = 0.3
 # The horizon leaves room for a kLa that is wrong by a factor of two either way.
-_SHORTEST_HORIZON_S = 70.0
+_SHORTEST_HORIZON_S = 80.0
 _HORIZON_PER_LAG = 2.2
-_HORIZON_PER_RELAY_PERIOD = 7.0
-_HORIZON_SAMPLES = 12
+_HORIZON_PER_RELAY_PERIOD = 6.0
+_HORIZON_SAMPLES = 15
 _LONGEST_HORIZON_SAMPLES = 120
-_LONGEST_MSPI_SAMPLES = 16  # its RAM grows with the square
-_OBSERVER_HORIZONS = 0.2  # time constant of each of T's two poles
-_MOVE_WEIGHT_PER_SAMPLE = 0.05
+_LONGEST_MSPI_SAMPLES = 17  # its RAM grows with the square
+_OBSERVER_HORIZONS = 0.25  # time constant of each of T's two poles
+_MOVE_WEIGHT_PER_SAMPLE = 0.1
 _START_VARIANCE = 1.0  # of a coefficient, over that of the noise
 
 

@@ -22,7 +22,7 @@ _LEARNING_HORIZONS = 6
 _SWING_MG_L = 0.2
 _SWINGS = 6
 _SWING_HORIZONS = 3
-_EASING_HORIZONS = 0.6  # time constant with which a new set point is approached
+_EASING_HORIZONS = 0.7  # time constant with which a new set point is approached
 
 
 class PredictiveLaw(Law):
