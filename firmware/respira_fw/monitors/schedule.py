@@ -1,0 +1,51 @@
+"""Starts the air-off check and the aeration calibration when they are due."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from respira_fw.instrument import Instrument
+
+_LOOK_EVERY_S = 10
+_QUIET_S = 600  # of ordinary control, before a job may start
+_ABOVE_FLOOR_MG_L = 0.2
+_JOBS = (("aeration", "schedule.calibrate_every_h"), ("air_off_check", "schedule.check_every_h"))
+
+
+class Schedule:
+    def __init__(self, instrument: "Instrument") -> None:
+        self._instrument = instrument
+        self._looked_s = self._busy_s = instrument.time_s
+        self._began_s = {name: instrument.time_s for name, _ in _JOBS}
+        self._kla_per_h = instrument.settings["reactor.kla_per_h"]
+
+    def step(self) -> None:
+        instrument = self._instrument
+        now_s = instrument.time_s
+        if now_s - self._looked_s < _LOOK_EVERY_S:
+            return
+        self._looked_s = now_s
+        settings = instrument.settings
+        if settings["reactor.kla_per_h"] != self._kla_per_h:  # the warnings were about the old one
+            self._kla_per_h = settings["reactor.kla_per_h"]
+            self.close()
+        if instrument.procedure_name or instrument.fault or settings["control.mode"] == "manual":
+            self._busy_s = now_s
+        # A stage that is kept short of oxygen on purpose must not be disturbed.
+        lowest_mg_l = settings["schedule.do_floor_mg_l"] + _ABOVE_FLOOR_MG_L
+        if now_s - self._busy_s < _QUIET_S or (instrument.reading_mg_l or 0.0) < lowest_mg_l:
+            return
+        for name, setting in _JOBS:
+            if 0.0 < settings[setting] * 3600.0 <= now_s - self._began_s[name]:
+                self._began_s[name] = now_s
+                try:
+                    instrument.start(name, {})
+                except (ValueError, MemoryError) as error:
+                    reason = str(error) or "out of memory"
+                    instrument.report("finished", {"procedure": name, "result": {"error": reason}})
+                return
+
+    def close(self) -> None:
+        self._instrument.warn("check_disagrees", False)
+        self._instrument.warn("calibration_failed", False)
+
+
+create = Schedule

@@ -1,0 +1,69 @@
+"""Decides whether an aeration fit may be kept, whether the board or the laptop made it."""
+
+import time
+
+from respira_fw.saturation import saturation_mg_l
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from respira_fw.instrument import Data
+    from respira_fw.settings import Settings
+
+MOST_POINTS = 120
+NO_ANSWER = (
+    "DO did not answer the air clearly enough to fix kLa. Check the pump and tubing, and use a"
+    " steady culture that draws DO well below saturation"
+)
+_WIDEST_KLA_MARGIN = 0.1
+_WIDEST_SATURATION_MARGIN_MG_L = 0.3
+_GOOD_KLA_MARGIN = 0.03
+_PLAUSIBLE_SATURATION = 0.2  # share by which it may differ from clean water's
+_Y2K_UNIX_S = 946684800
+
+
+def water_saturation_mg_l(settings: "Settings", temperature_c: float) -> float:
+    return saturation_mg_l(
+        temperature_c, settings["reactor.pressure_kpa"], settings["reactor.salinity_g_kg"]
+    )
+
+
+def assumed_saturation_mg_l(settings: "Settings", temperature_c: float, now_mg_l: float) -> float:
+    """The saturation in use, unless it is too far from clean water's to be believed."""
+    water_mg_l = water_saturation_mg_l(settings, temperature_c)
+    return now_mg_l if abs(now_mg_l / water_mg_l - 1.0) < 0.1 else water_mg_l
+
+
+def fixes_saturation(kla_per_h: float, kla_margin_per_h: float, sat_margin_mg_l: float) -> bool:
+    """If not, the fit is made again with saturation held."""
+    return (
+        kla_margin_per_h < _WIDEST_KLA_MARGIN * kla_per_h
+        and sat_margin_mg_l < _WIDEST_SATURATION_MARGIN_MG_L
+    )
+
+
+def judge(values: "Data", margins: "Data", settings: "Settings") -> "tuple[str, Settings]":
+    """The fit's quality and the settings that follow from it, or ValueError with the reason."""
+    kla_per_h, do_sat_mg_l = values["kla_per_h"], values["do_sat_mg_l"]
+    if not (kla_per_h > 0.1 and margins["kla_per_h"] < _WIDEST_KLA_MARGIN * kla_per_h):
+        raise ValueError(NO_ANSWER)
+    water_mg_l = water_saturation_mg_l(settings, values["temperature_c"])
+    if not abs(do_sat_mg_l / water_mg_l - 1.0) < _PLAUSIBLE_SATURATION:
+        raise ValueError(
+            f"saturation came out at {do_sat_mg_l:.2f} mg/L, where water holds {water_mg_l:.2f}."
+            " Calibrate the probe first"
+        )
+    fitted = margins["do_sat_mg_l"] > 0.0
+    good = fitted and margins["kla_per_h"] < _GOOD_KLA_MARGIN * kla_per_h
+    return "good" if good else "fair", {
+        "reactor.kla_per_h": kla_per_h,
+        "reactor.do_sat_mg_l": do_sat_mg_l if fitted or settings["reactor.do_sat_mg_l"] else None,
+        "reactor.reference_temperature_c": values["temperature_c"],
+        "reactor.aeration_lag_s": values["aeration_lag_s"],
+        "probe.lag_s": values["probe_lag_s"],
+    }
+
+
+def iso_date(unix_s: int) -> str:
+    # Some ports count from 2000 instead of 1970.
+    moment = time.gmtime(unix_s - (_Y2K_UNIX_S if time.gmtime(0)[0] == 2000 else 0))
+    return "{:04d}-{:02d}-{:02d}T{:02d}:{:02d}:{:02d}+00:00".format(*moment[:6])

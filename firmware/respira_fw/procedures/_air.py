@@ -1,0 +1,68 @@
+"""Drives the pumps for checks and calibrations, and never holds air back from a low DO."""
+
+from respira_fw.settings import number
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
+    from respira_fw.instrument import Data, Instrument
+
+    Steps = Generator[float | None, None, None]
+
+
+class Interrupted(Exception):
+    """The measurement cannot go on. The message says why."""
+
+
+def duration_s(arguments: "Data", default_s: int) -> int:
+    """The one argument that the calibrations take."""
+    for name in arguments:
+        if name != "duration_s":
+            raise ValueError("unknown argument " + str(name))
+    return int(number("duration_s", arguments.get("duration_s", default_s), 900, 7200, "s"))
+
+
+class Air:
+    def __init__(self, instrument: "Instrument", planned_s: int) -> None:
+        self.instrument = instrument
+        self.elapsed_s = 0
+        self.planned_s = planned_s
+        self.floor_mg_l: float = instrument.settings["schedule.do_floor_mg_l"]
+        self.lags_s = instrument.reactor.probe_lag_s + instrument.reactor.aeration_lag_s
+
+    def do_mg_l(self) -> float:
+        """The lower of the reading and the estimate, which is ahead of a slow probe in a fall."""
+        reading_mg_l = self.instrument.reading_mg_l
+        estimate_mg_l = self.instrument.estimator.do_mg_l
+        return estimate_mg_l if reading_mg_l is None else min(reading_mg_l, estimate_mg_l)
+
+    def hold(
+        self,
+        duty: "float | None",
+        seconds: float,
+        limit_mg_l: "float | None" = None,
+        beat_s: int = 1,
+    ) -> "Steps":
+        """Hold a duty (None: the law's) for a time that is a whole number of beats.
+
+        Full air ends early once DO is above the limit; less air, once it is below the limit or
+        the floor.
+        """
+        for second in range(int(seconds / beat_s) * beat_s):
+            if second % beat_s == 0 and duty is not None and not self.instrument.fault:
+                if duty < 1.0:
+                    if self.do_mg_l() <= max(self.floor_mg_l, limit_mg_l or 0.0):
+                        return
+                elif limit_mg_l is not None and self.do_mg_l() >= limit_mg_l:
+                    return
+            self.tick()
+            yield duty
+
+    def tick(self) -> None:
+        """Count a second, or give up if the readings cannot be trusted."""
+        if self.instrument.fault:
+            raise Interrupted("the board has the fault " + self.instrument.fault)
+        self.elapsed_s += 1
+        if self.elapsed_s % 5 == 1:
+            self.instrument.progress = {"share": min(1.0, self.elapsed_s / self.planned_s)}

@@ -1,0 +1,102 @@
+"""The aeration calibration that the board makes alone: switch the air, fit, judge, store."""
+
+from array import array
+
+from respira_fw import plugins
+from respira_fw.procedures import _aeration_record as rules
+from respira_fw.procedures._air import Air, Interrupted, duration_s
+from respira_fw.procedures.aeration_steps import BEAT_S, DEFAULT_DURATION_S, switch_air
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
+    from respira_fw.instrument import Data, Instrument, Procedure
+
+    Curve = tuple[array[int], bytearray, float]  # DO in ug/L, duty in percent, mean temperature
+
+
+def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
+    return _calibrate(instrument, Air(instrument, duration_s(arguments, DEFAULT_DURATION_S)))
+
+
+def _calibrate(instrument: "Instrument", air: Air) -> "Procedure":
+    outcome: Data = {"name": "aeration", "stored": False, "reason": ""}
+    try:
+        curve = yield from _record(air)
+        # The law is back in charge from here on.
+        values, margins = yield from _fit(instrument, curve)
+        outcome["values"], outcome["margins"] = values, margins
+        quality, changes = rules.judge(values, margins, instrument.settings)
+        yield None
+        points = yield from _points(curve)
+        started_s = instrument.started_unix_s
+        record = {
+            "format": 1,
+            "date": started_s and rules.iso_date(started_s + instrument.time_s),
+            "by": "board",
+            "values": values,
+            "margins": margins,
+            "quality": quality,
+            "points": points,
+        }
+        instrument.store("aeration", record, changes)
+        outcome["stored"] = True
+        outcome["text"] = "aeration calibrated: kLa {:.2f} /h".format(values["kla_per_h"])
+    except (Interrupted, ValueError) as error:
+        outcome["reason"] = str(error)
+        outcome["text"] = "aeration calibration failed, old values kept: " + str(error)
+    instrument.warn("calibration_failed", not outcome["stored"])
+    instrument.report("calibration", outcome)
+    return {"stored": outcome["stored"], "reason": outcome["reason"]}
+
+
+def _record(air: Air) -> "Generator[float | None, None, Curve]":
+    instrument = air.instrument
+    do_ug_l, duty_percent = array("h"), bytearray()
+    readings = [air.do_mg_l()]
+    air_s = warming_c = 0.0
+    first_c = instrument.reactor.temperature_c
+    for duty in switch_air(air):
+        yield duty
+        readings.append(
+            readings[-1] if instrument.reading_mg_l is None else instrument.reading_mg_l
+        )
+        air_s += instrument.duty
+        if len(readings) > BEAT_S:
+            middle = sorted(readings)[1:-1]  # without a spike, if there is one
+            do_ug_l.append(min(round(1000.0 * sum(middle) / len(middle)), 32767))
+            duty_percent.append(round(100.0 * air_s / BEAT_S))
+            warming_c += instrument.reactor.temperature_c - first_c
+            readings, air_s = readings[-1:], 0.0
+    return do_ug_l, duty_percent, first_c + warming_c / len(do_ug_l)
+
+
+def _fit(instrument: "Instrument", curve: "Curve") -> "Generator[None, None, tuple[Data, Data]]":
+    do_ug_l, duty_percent, temperature_c = curve
+    reactor = instrument.reactor
+    yield None
+    fit = plugins.load("procedures", "_aeration_fit").CurveFit(
+        reactor, do_ug_l, duty_percent, BEAT_S
+    )
+    assumed = rules.assumed_saturation_mg_l(
+        instrument.settings, temperature_c, reactor.do_sat_mg_l
+    )
+    try:
+        values, margins = yield from fit.run(assumed)
+    except ValueError:
+        raise ValueError(rules.NO_ANSWER)
+    values["temperature_c"] = temperature_c
+    return values, margins
+
+
+def _points(curve: "Curve") -> "Generator[None, None, Data]":
+    do_ug_l, duty_percent, _ = curve
+    stride = len(do_ug_l) // rules.MOST_POINTS + 1
+    points: Data = {"step_s": stride * BEAT_S, "do_ug_l": [], "duty_percent": []}
+    for index in range(0, len(do_ug_l), stride):
+        points["do_ug_l"].append(do_ug_l[index])
+        points["duty_percent"].append(duty_percent[index])
+        if index % (20 * stride) == 0:
+            yield None
+    return points

@@ -1,0 +1,51 @@
+"""Switches the air off and on at a low DO, then at a high one, for a fit of the aeration.
+
+Each switching bends the curve by kLa (saturation - DO), whatever OUR is doing. Bends at two
+levels of DO give both kLa and saturation, and many of them average out the culture's moods.
+"""
+
+from respira_fw.procedures._air import Air, duration_s
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from respira_fw.instrument import Data, Instrument, Procedure
+    from respira_fw.procedures._air import Steps
+
+BEAT_S = 5  # the air switches only on these
+DEFAULT_DURATION_S = 3600
+_LOW_SHARE = 0.35  # of the time
+_RISE_SHARE = 0.3
+_NEAR_PLATEAU = 0.2  # share of the steepest rise
+_ABOVE_FLOOR_MG_L = 0.5
+
+
+def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
+    return switch_air(Air(instrument, duration_s(arguments, DEFAULT_DURATION_S)))
+
+
+def switch_air(air: Air) -> "Steps":
+    half_s = min(max(60.0, 1.5 * air.lags_s), 120.0)
+    low_mg_l = air.floor_mg_l + _ABOVE_FLOOR_MG_L
+    low_until_s = _LOW_SHARE * air.planned_s
+    while air.elapsed_s < low_until_s:
+        # Far above the floor, longer pauses work DO down to where the bends are largest.
+        pause_s = half_s * (4.0 if air.do_mg_l() > low_mg_l + 2.0 else 1.5)
+        yield from air.hold(0.0, pause_s, low_mg_l, BEAT_S)
+        yield from air.hold(1.0, 0.5 * half_s, None, BEAT_S)
+        yield from air.hold(1.0, 2.0 * half_s, low_mg_l + 1.0, BEAT_S)
+
+    rise_until_s = air.elapsed_s + _RISE_SHARE * air.planned_s
+    steepest_mg_l = 0.0
+    while air.elapsed_s < rise_until_s:
+        from_mg_l = air.do_mg_l()
+        yield from air.hold(1.0, half_s, None, BEAT_S)
+        gain_mg_l = air.do_mg_l() - from_mg_l
+        steepest_mg_l = max(steepest_mg_l, gain_mg_l)
+        if gain_mg_l < _NEAR_PLATEAU * steepest_mg_l:
+            break
+
+    top_mg_l = air.do_mg_l()
+    while air.elapsed_s < air.planned_s:
+        yield from air.hold(0.0, half_s, low_mg_l, BEAT_S)
+        yield from air.hold(1.0, half_s, None, BEAT_S)
+        yield from air.hold(1.0, 1.5 * half_s, top_mg_l - 0.1, BEAT_S)
