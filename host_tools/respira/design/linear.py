@@ -51,6 +51,9 @@ class LinearModel:
     def largest_pole(self) -> float:
         return float(np.abs(np.roots(self.a)).max(initial=0.0))
 
+    def step_response(self, steps: int) -> Array:
+        return np.asarray(lfilter(self.b, self.a, np.ones(steps)))
+
     def noise_response(self, steps: int) -> Array:
         """E of the Diophantine equation: how noise still to come enters a prediction."""
         denominator = np.convolve(self.a, _DIFFERENCE) if self.integrating else self.a

@@ -42,14 +42,19 @@ class Controllability:
     useful_directions: int
 
 
+def jacobian(function: Callable[[Array], Array], point: Array) -> Array:
+    """By central differences, which take the mean slope where a settling flux has a kink."""
+    nudges = np.diag(1e-6 * np.maximum(np.abs(point), 1.0))
+    changes = [function(point + nudge) - function(point - nudge) for nudge in nudges]
+    return np.column_stack(changes) / (2.0 * np.diag(nudges))
+
+
 def linearise(rates: Rates, state: Array, inputs: Array, loads: Array, interval: float) -> Sampled:
-    """Central differences, then a zero-order hold over `interval`."""
+    """With inputs and loads held over each `interval`."""
     point = np.concatenate([state, inputs, loads])
     cuts = [len(state), len(state) + len(inputs)]
     continuous = np.zeros((len(point), len(point)))
-    for index, nudge in enumerate(np.diag(1e-6 * np.maximum(np.abs(point), 1.0))):
-        change = rates(*np.split(point + nudge, cuts)) - rates(*np.split(point - nudge, cuts))
-        continuous[: len(state), index] = change / (2.0 * nudge[index])
+    continuous[: len(state)] = jacobian(lambda each: rates(*np.split(each, cuts)), point)
     return Sampled(*np.split(linalg.expm(continuous * interval)[: len(state)], cuts, axis=1))
 
 
@@ -62,7 +67,7 @@ def optimal_gain(system: Sampled, q: Array, r: Array) -> Array:
     """The K of u = -K x that minimises the sum of x'Qx + u'Ru."""
     g, h = system.g, system.h
     try:
-        cost = linalg.solve_discrete_are(g, h, q, r)
+        cost = linalg.solve_discrete_are(g, h, q, r, balanced=False)
     except (linalg.LinAlgError, ValueError) as error:
         raise RespiraError(
             "No regulator can stabilise this plant with these flows and allowed deviations."

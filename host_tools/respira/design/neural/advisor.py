@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from respira.design.lags import Array
-from respira.design.learned_map import Cases, LearnedMap, Split, baselines, learn
+from respira.design.neural.learned_map import Cases, LearnedMap, Split, baselines, learn
 from respira.errors import RespiraError
 
 Hidden = tuple[int, ...]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from respira.design import training
 from respira.design.lags import Array
 from respira.design.linear import least_squares
-from respira.design.network import Network, Scale, weight_count
+from respira.design.neural import training
+from respira.design.neural.network import Network, Scale, weight_count
 
 Rows = NDArray[np.intp]
 

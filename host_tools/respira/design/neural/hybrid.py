@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from respira.design.advisor import REPLICATES, Hidden, require_learnable
 from respira.design.lags import Array, rms
-from respira.design.learned_map import Cases, LearnedMap, Split, baselines, learn
+from respira.design.neural.advisor import REPLICATES, Hidden, require_learnable
+from respira.design.neural.learned_map import Cases, LearnedMap, Split, baselines, learn
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from respira.design.lags import Array
-from respira.design.network import Network
+from respira.design.neural.network import Network
 
 Objective = Callable[[Array], tuple[float, Array]]  # weights to error and gradient
 Epochs = Iterator[tuple[Array, float]]  # weights and their error

@@ -1,0 +1,108 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from respira.cli import options, printing
+from respira.durations import format_duration
+from respira.outputs import new_folder
+
+
+@click.command("lqr")
+@click.argument("layout")
+@click.option(
+    "--allow",
+    "allowances",
+    multiple=True,
+    metavar="NAME=AMOUNT",
+    help="The largest acceptable deviation of a concentration or flow, like effluent.TSS=5 or"
+    " waste=50%; repeatable. Default: 5 % of the last tank's solids, 20 % of the effluent's, 100 %"
+    " of each flow.",
+)
+@click.option(
+    "--limit",
+    "limits",
+    multiple=True,
+    metavar="FLOW=LOW..HIGH",
+    help="A pump's range in m3/d; repeatable. Default: 0 to twice its flow.",
+)
+@click.option(
+    "--step",
+    "step_percent",
+    type=options.Number(-90, 300),
+    default=10,
+    show_default=True,
+    metavar="PERCENT",
+    help="The change of inflow to try it on.",
+)
+@click.option(
+    "--for", "for_s", type=options.DURATION, default="14d", show_default=True, help="How long."
+)
+@click.option(
+    "--sample",
+    "sample_s",
+    type=options.DURATION,
+    default="1h",
+    show_default=True,
+    help="How often the flows are set.",
+)
+@click.option(
+    "--set", "changes", multiple=True, metavar="PART.KEY=VALUE", help="Change the layout."
+)
+@options.out
+@options.as_json
+def command(
+    layout: str,
+    allowances: tuple[str, ...],
+    limits: tuple[str, ...],
+    step_percent: float,
+    for_s: float,
+    sample_s: float,
+    changes: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Design a regulator for a plant's recycle and waste flows, and try it in simulation.
+
+    LAYOUT is one that `respira plant` lists, or your own TOML file.
+
+    \b
+    Example:
+      respira lqr hanisch --allow tank.TSS=200 --allow effluent.TSS=20 --limit waste=100..500
+    """
+    from respira.design.regulator import flows, trial
+    from respira.plants.layout import load_layout
+    from respira.settings import parse_assignment
+
+    plant = load_layout(layout, dict(map(parse_assignment, changes)))
+    allowed = dict(map(trial.parse_allowance, allowances))
+    ranges = dict(map(trial.parse_limit, limits))
+    regulator = flows.design_regulator(plant, allowed, sample_s / 86400)
+    with printing.progress(plant.name) as progress:
+        tried = trial.try_out(regulator, step_percent, for_s / 86400, ranges, progress)
+    result = trial.save(tried, new_folder(out, "lqr"))
+    printing.show(result, as_json, _lines(result, for_s))
+
+
+def _lines(result: dict[str, Any], for_s: float) -> list[str]:
+    reach, slowest = result["controllability"], result["slowest_pole"]
+    rows = [
+        (name, row["equilibrium"], row["allowed"], *row["peak"].values(), *row["final"].values())
+        for name, row in result["variables"].items()
+    ]
+    header = ("", "At rest", "Allowed", "Peak, fixed", "Peak, LQR", "End, fixed", "End, LQR")
+    return [
+        f"{result['layout']}: {len(result['states'])} states, moved by"
+        f" {' and '.join(result['gain'])}.",
+        f"The flows can usefully move {reach['useful_directions']} combinations of those states"
+        f" (numerical rank {reach['rank']}); the others settle by themselves.",
+        f"Slowest pole: {slowest['fixed']:.4f} with fixed flows, {slowest['lqr']:.4f} with the LQR.",
+        "",
+        f"Deviations in the {format_duration(for_s)} after inflow changes by"
+        f" {result['step_percent']:+g} %, on the nonlinear plant",
+        *printing.table(header, rows),
+        f"Cost, the mean sum of (deviation / allowed)^2: {result['cost']['fixed']:.3g} with fixed"
+        f" flows, {result['cost']['lqr']:.3g} with the LQR.",
+        "",
+        f"Saved in {result['folder']}",
+    ]

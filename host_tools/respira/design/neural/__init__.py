@@ -1,0 +1,1 @@
+"""Neural networks on a plant's records: the advisor and the hybrid."""

@@ -1,0 +1,1 @@
+"""The linear-quadratic regulator of recycle and waste flows."""
