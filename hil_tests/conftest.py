@@ -32,3 +32,32 @@ def respira(tmp_path, monkeypatch):
         return CliRunner().invoke(cli, words, input=input, catch_exceptions=False)
 
     return run
+
+
+def pytest_addoption(parser):
+    parser.addoption("--port", help="Also run the target suite on the board at this serial port.")
+
+
+def pytest_generate_tests(metafunc):
+    if "target" in metafunc.fixturenames:
+        port = metafunc.config.getoption("--port")
+        names = ["cpython", "float32", "micropython", *([port] if port else [])]
+        metafunc.parametrize("target", names, indirect=True)
+
+
+@pytest.fixture
+def target(request):
+    """Each place where the firmware can run in lockstep."""
+    if request.param == "micropython":
+        request.getfixturevalue("micropython")
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def micropython():
+    """The interpreter's path. It has no Windows build; anywhere else, its absence is a failure."""
+    if os.name == "nt":
+        pytest.skip("MicroPython's unix build does not run on Windows")
+    from respira.hil.interpreter import find_interpreter
+
+    return find_interpreter()

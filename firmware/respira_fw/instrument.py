@@ -174,7 +174,7 @@ class Instrument:
             if not self._procedure:
                 self.procedure_name = ""
                 plugins.release("procedures")
-        self.report("started", {"procedure": name})
+        self.report("started", {"procedure": name, "arguments": arguments})
 
     def stop(self) -> None:
         if self._procedure:

@@ -3,6 +3,8 @@
 import itertools
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -26,6 +28,20 @@ def new_folder(chosen: Path | None, label: str) -> Path:
             continue
         break
     return folder
+
+
+@contextmanager
+def results_folder(chosen: Path | None, label: str) -> Iterator[Path]:
+    """A `new_folder` that is taken away again if a failure leaves it empty."""
+    existed = chosen is not None and chosen.exists()
+    folder = new_folder(chosen, label)
+    try:
+        yield folder
+    except BaseException:
+        if not existed:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
 
 
 def to_json(value: Any, indent: int | None = 2) -> str:

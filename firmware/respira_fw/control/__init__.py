@@ -22,7 +22,7 @@ class Law:
         """Take up settings, at the start and after each change. ValueError refuses the change."""
 
     def use_model(self, record: "dict[str, Any] | None") -> None:
-        """Take up the identified model, at the start and when it changes. ValueError refuses it."""
+        """Take up the identified model, at the start and on a change. ValueError refuses it."""
 
     def take_over(self, duty: "float | None") -> None:
         """Precedes the first `duty` call, and each one after something else drove the pumps.

@@ -40,6 +40,8 @@ def _wording(kind: str, data: dict[str, Any]) -> str:
         return str(data["text"])
     if kind in ("fault", "warning"):
         return explain(data["name"]) if data["on"] else f"{data['name']} is over."
+    if kind == "started":
+        return f"{data['procedure']} started"
     if kind == "finished":
         result = data["result"]
         outcome = "stopped" if result.get("stopped") else "finished"
