@@ -1,0 +1,33 @@
+"""What the page needs from the logger."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from respira.records.rows import Row
+
+
+@dataclass(frozen=True)
+class Status:
+    name: str  # of the run
+    connected: bool
+    age_s: float | None  # since the latest row came; None before the first
+    latest: Row | None
+    settings: dict[str, Any]
+    procedure: str  # empty when none runs
+    progress: dict[str, Any] | None
+    prompt: str | None  # what an experiment waits for the operator to do
+    problem: str | None  # the logger's own, such as a full disk or a lost link
+
+
+class Controls(Protocol):
+    """Called from the server's threads. The page shows the text of any RespiraError."""
+
+    def status(self) -> Status: ...
+
+    def set(self, changes: dict[str, Any]) -> None: ...
+
+    def mark(self, text: str) -> None: ...
+
+    def answer_prompt(self) -> None: ...
+
+    def stop_procedure(self) -> None: ...
