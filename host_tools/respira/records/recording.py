@@ -14,6 +14,7 @@ from respira.records.headings import MG_L, OXYGEN_UNITS, SATURATION
 from respira.records.hints import NO_HINTS, Hints
 from respira.records.table import Floats, Table, listing, read_table
 from respira.records.timeline import Timeline, read_timeline, time_columns
+from respira_fw.conditions import FAULTS
 from respira_fw.saturation import STANDARD_PRESSURE_KPA
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 # Below, a probe's zero error cannot explain it; above, pure oxygen cannot.
 POSSIBLE_MG_L = (-1.0, 50.0)
+_PROBE_FAULTS = tuple(name for name in FAULTS if name and name != "no_aeration")
 
 
 @dataclass
@@ -122,7 +124,7 @@ class Recording:
 
     @cached_property
     def do_mg_l(self) -> Floats:
-        """The readings in mg/L, without the impossible ones."""
+        """The readings in mg/L, without the impossible ones and those of a faulty probe."""
         values = self.oxygen * self.mg_l_per_unit
         if count := int(self.impossible.sum()):
             example = f"{self.oxygen[self.impossible][0]:g} {self.oxygen_unit}"
@@ -133,17 +135,34 @@ class Recording:
                 )
             self.notes.append(f"Impossible readings were left out: {count}, such as {example}.")
             values[self.impossible] = np.nan
+        values[self.faulty()] = np.nan
         return values
+
+    def faulty(self, faults: tuple[str, ...] = _PROBE_FAULTS) -> np.ndarray:
+        """The rows in which Respira logged one of these faults; by default, any of the probe."""
+        if "fault" not in self.table.names:
+            return np.zeros(len(self.time_s), dtype=bool)
+        return self.table.frame["fault"].isin(faults).to_numpy()[self.timeline.rows]
+
+    def water_settings(self) -> dict[str, float]:
+        """The pressure and salinity that the file or the flags give, as the firmware's settings."""
+        pressure, salinity = self._given_pressure_and_salinity()
+        given = {"reactor.pressure_kpa": pressure, "reactor.salinity_g_kg": salinity}
+        return {name: value for name, value in given.items() if value is not None}
 
     def _aligned(self, values: Floats) -> Floats:
         return values[self.timeline.rows]
 
-    def _pressure_and_salinity(self, temperature_c: Floats) -> tuple[float, float]:
+    def _given_pressure_and_salinity(self) -> tuple[float | None, float | None]:
         pressure, salinity = self.hints.pressure_kpa, self.hints.salinity_g_kg
         if pressure is None:
             pressure = conditions.pressure_kpa(self.table, self.oxygen_column)
         if salinity is None:
             salinity = conditions.salinity_g_kg(self.table, self.oxygen_column)
+        return pressure, salinity
+
+    def _pressure_and_salinity(self, temperature_c: Floats) -> tuple[float, float]:
+        pressure, salinity = self._given_pressure_and_salinity()
         air = "1 atm (assumed; see --pressure)" if pressure is None else f"{pressure:.1f} kPa"
         water = (
             "fresh water (assumed; see --salinity)"
