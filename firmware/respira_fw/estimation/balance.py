@@ -47,14 +47,20 @@ class Balance:
         self.hours = 0.0
         self.probe_left = 0.0
         self.probe_mean = 0.0
+        self._weighed_for: object = None  # the step and lags, which seldom change
+        self._air_left = self._air_mean = 0.0
 
     def advance(self, step_s: float, duty: float, kla_per_h: float, probe_lag_s: float) -> None:
         reactor = self._reactor
         wanted = reactor.air_fraction(duty)
-        left, mean = lag_weights(step_s, reactor.aeration_lag_s)
+        times_s = step_s, reactor.aeration_lag_s, probe_lag_s
+        if times_s != self._weighed_for:
+            self._weighed_for = times_s
+            self._air_left, self._air_mean = lag_weights(step_s, reactor.aeration_lag_s)
+            self.probe_left, self.probe_mean = lag_weights(step_s, probe_lag_s)
         surplus = self.air - wanted
-        self.air = wanted + left * surplus
-        aeration_per_h = kla_per_h * (wanted + mean * surplus)
+        self.air = wanted + self._air_left * surplus
+        aeration_per_h = kla_per_h * (wanted + self._air_mean * surplus)
         exchange_per_h = aeration_per_h + reactor.dilution_per_h
         hours = step_s / 3600.0
         self.kept, mean = lag_weights(exchange_per_h * hours, 1.0)
@@ -63,4 +69,3 @@ class Balance:
         self.gained_mg_l = transfer * reactor.do_sat_mg_l
         if reactor.dilution_per_h:
             self.gained_mg_l += hours * reactor.dilution_per_h * reactor.inflow_do_mg_l
-        self.probe_left, self.probe_mean = lag_weights(step_s, probe_lag_s)

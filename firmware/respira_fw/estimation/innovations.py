@@ -8,13 +8,14 @@ over about a minute   OUR wanders more, or less, than was assumed
 far out, in any sum   OUR has jumped
 """
 
-from math import sqrt
+from math import copysign, sqrt
 
 from respira_fw.estimation.balance import OUR_WALK
 
 _START_NOISE_VARIANCE = 0.04 * 0.04
 _LEAST_NOISE_VARIANCE = 0.002 * 0.002
 _MOST_NOISE_VARIANCE = 4.0
+_COARSEST_METER_MG_L = 0.15
 _NOISE_MEMORY = 3000  # readings; a third of it is the time constant
 _WARM_UP = 30  # readings before the noise is known well enough to judge the rest
 _BAND_POLE = 0.8
@@ -24,7 +25,7 @@ _BAND_GAIN = 0.5 * (1.0 + _BAND_POLE) ** 3 * (1.0 - _BAND_POLE)  # gives white s
 _LEAST_WALK = 0.01 * 0.01
 _MOST_WALK = 1.0
 _WALK_RATE = 0.012
-_UNREST = 0.006  # per square of the change in OUR over the last half minute
+_UNREST = 0.002  # per square of the change in OUR over the last half minute
 _UNREST_S = 30.0
 
 _SPIKE_LIMIT = 4.5
@@ -43,7 +44,9 @@ class Innovations:
         self.noise_variance = _START_NOISE_VARIANCE
         self.steady_walk = OUR_WALK
         self._count = 0  # of readings since the noise last changed
-        self._last_score = 0.0
+        self._last_score = self._last_mg_l = 0.0
+        self._finest_mg_l = _COARSEST_METER_MG_L  # the smallest change that readings have shown
+        self._least_variance = _LEAST_NOISE_VARIANCE
         self._roughness = 1.0  # recent power of the change from one score to the next
         self._band_power = 1.0
         self._once = self._twice = 0.0  # the band-pass's two stages
@@ -58,17 +61,32 @@ class Innovations:
         self._unrest = _UNREST * change * change if self._count >= _WARM_UP else 0.0
         return (self.steady_walk + self._unrest) * step_s
 
+    def learn_resolution(self, reading_mg_l: float) -> None:
+        """A coarse meter holds still and then ticks, which is neither silence nor a spike."""
+        change_mg_l = abs(reading_mg_l - self._last_mg_l)
+        self._last_mg_l = reading_mg_l
+        if 0.0 < change_mg_l < self._finest_mg_l:
+            self._finest_mg_l = change_mg_l
+            # More than the usual twelfth: the rounding error lasts for many readings.
+            self._least_variance = max(_LEAST_NOISE_VARIANCE, 0.5 * change_mg_l * change_mg_l)
+            self.noise_variance = max(self.noise_variance, self._least_variance)
+
     def learn_noise(self, score: float) -> None:
         """Give it a spike's score too, or a probe that turns noisy would be shut out."""
         change = score - self._last_score
         self._last_score = score
-        self._roughness += 0.06 * (min(0.5 * change * change, 8.0) - self._roughness)
+        power = 0.5 * change * change
+        self._roughness += 0.06 * ((power if power < 8.0 else 8.0) - self._roughness)
         # A band-pass, not that plain difference: meters smooth their output, which hides most of
         # the noise from one reading to the next.
-        self._once = once = _BAND_POLE * self._once + max(-4.0, min(score, 4.0))
+        if not -4.0 < score < 4.0:
+            score = copysign(4.0, score)
+        self._once = once = _BAND_POLE * self._once + score
         band = once - (1.0 - _BAND_POLE) * self._twice
         self._twice = _BAND_POLE * self._twice + once
-        power = min(_BAND_GAIN * band * band, 9.0)
+        power = _BAND_GAIN * band * band
+        if power > 9.0:
+            power = 9.0
         self._band_power += 0.01 * (power - self._band_power)
         variance = self.noise_variance
         if self._roughness > 3.0:  # suddenly far noisier: learn it afresh
@@ -79,7 +97,8 @@ class Innovations:
         if self._count < _NOISE_MEMORY:
             self._count += 1
         variance *= 1.0 + (power - 1.0) * 3.0 / (self._count + 20)
-        self.noise_variance = max(_LEAST_NOISE_VARIANCE, min(variance, _MOST_NOISE_VARIANCE))
+        if self._least_variance < variance < _MOST_NOISE_VARIANCE:
+            self.noise_variance = variance
 
     def is_spike(self, score: float) -> bool:
         size = abs(score)
@@ -97,8 +116,11 @@ class Innovations:
             # Scores that agree with older ones call for a faster walk. The last few are left
             # out, as smoothed noise would agree with those.
             agreement = score * (1.3 * self._slow - 0.6 * self._quick)
-            walk = self.steady_walk * (1.0 + _WALK_RATE * max(-3.0, min(agreement, 3.0)))
-            self.steady_walk = max(_LEAST_WALK, min(walk, _MOST_WALK))
+            if not -3.0 < agreement < 3.0:
+                agreement = copysign(3.0, agreement)
+            walk = self.steady_walk * (1.0 + _WALK_RATE * agreement)
+            if _LEAST_WALK < walk < _MOST_WALK:
+                self.steady_walk = walk
         self._slow = slow = _SLOW_KEPT * self._slow + _SLOW_GAIN * score
         self._quick = quick = _QUICK_KEPT * self._quick + _QUICK_GAIN * score
         if abs(quick) < _QUICK_LIMIT and abs(slow) < _SLOW_LIMIT:

@@ -28,7 +28,9 @@ _UPSET_OUR_SD_MG_L_H = 20.0
 _LAG_MEMORY_S = 43200.0
 _SUDDEN_DUTY_CHANGE = 0.3
 _LONGEST_SPIKE_S = 4.5
-_JUMP_AGES = (1.3, 3.5)  # in lengths of the sum that saw the jump
+_LIKELY_JUMP_MG_L_H = 12.0
+_LIKELY_JUMP_SHARE = 0.3  # of OUR, on top of that
+_OLDER_JUMP = 2.2  # times the age of the youngest likely one
 _KLA_JUMP_VARIANCE = 0.08 * 0.08
 _LONGEST_LAG_S = 400.0
 
@@ -111,6 +113,7 @@ class LagFilter(Estimator):
 
     def update(self, reading_mg_l: float) -> None:
         blind_s, self._blind_s = self._blind_s, 0.0
+        self.innovations.learn_resolution(reading_mg_l)
         if not self.fresh_starts or (
             blind_s > LONGEST_BLIND_S and blind_s > 5.0 * self._spacing_s
         ):
@@ -197,8 +200,8 @@ class LagFilter(Estimator):
         yy = left * yy + taken * cy + by_lag * yt
 
         rr += self.innovations.walk(self._our_mg_l_h, step_s)
-        if tt < self._lag_variance:
-            tt += self._lag_variance * min(step_s / _LAG_MEMORY_S, 1.0)
+        if tt < self._lag_variance and step_s < _LAG_MEMORY_S:
+            tt += self._lag_variance * step_s / _LAG_MEMORY_S
         self._covariance = [cc, cy, cr, ck, ct, yy, yr, yk, yt, rr, rk, rt, kk, kt, tt]
 
     def _weigh(self, innovation_mg_l: float, spacing_s: float) -> None:
@@ -235,10 +238,17 @@ class LagFilter(Estimator):
     def _admit_jump(self, seen_for_s: float, seen_mg_l: float) -> None:
         """Reopen the covariance along what a recent, and an older, jump in OUR would have done."""
         lag_s = self.probe_lag_s
-        for age in _JUMP_AGES:
-            age_s = age * seen_for_s + 0.7 * sqrt(lag_s * seen_for_s)
-            shown = 1.0 - lag_weights(age_s, lag_s)[1]
-            do_mg_l = seen_mg_l / shown
+        youngest_s = 1.3 * seen_for_s + 0.7 * sqrt(lag_s * seen_for_s)
+        # Only a huge jump shows so soon through a slow or noisy probe, and expecting one would
+        # make the estimate overshoot many times over. An older, smaller one is likelier.
+        likely_mg_l_h = _LIKELY_JUMP_MG_L_H + _LIKELY_JUMP_SHARE * abs(self._our_mg_l_h)
+        for _ in range(12):
+            shown_s = youngest_s * (1.0 - lag_weights(youngest_s, lag_s)[1])
+            if 3600.0 * seen_mg_l < likely_mg_l_h * shown_s:
+                break
+            youngest_s *= 1.25
+        for age_s in (youngest_s, _OLDER_JUMP * youngest_s):
+            do_mg_l = seen_mg_l / (1.0 - lag_weights(age_s, lag_s)[1])
             self._widen(do_mg_l, seen_mg_l, -3600.0 * do_mg_l / age_s)
         if self._tracking and self._edge_s > 0.0:
             # A surprise just after a change of air may be kLa's, as when a diffuser is cleaned.
