@@ -1,6 +1,8 @@
 """Finds where oxygen falls along a straight line."""
 
 from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,8 @@ Floats = NDArray[np.float64]
 SETTLING_S = 45.0  # for the bubbles to leave and the probe to catch up, once the air stops
 _FEWEST_POINTS = 4
 _SHORTEST_S = 20.0
+_RATE_CHANGE = 1.5
+_BEND_SHARE = 0.015  # of a fall: about half of what such a change leaves around one line
 
 
 def falling_stretches(
@@ -35,11 +39,10 @@ def falling_stretches(
         t, y = time_s[rows], oxygen[rows]
         # Average enough readings that noise cannot fake a fall, if the record can spare them.
         half_width = int(min((8 * noise / max(least_fall, 1e-12)) ** 2 / 2, len(t) / 20, 30))
-        smooth = _moving_mean(y, half_width)
-        threshold = max(least_fall, 4 * noise, 8 * noise / np.sqrt(2 * half_width + 1), 1e-9)
+        smooth = _moving_mean(without_spikes(y) if len(y) > 50 else y, half_width)
+        threshold = max(least_fall, 4 * noise, 8 * noise / (2 * half_width + 1) ** 0.5, 1e-9)
         for peak, trough in _falls(smooth, threshold):
-            worthwhile = max(threshold, 0.1 * (smooth[peak] - smooth[trough]))
-            for piece in _split_at_knees(t, smooth, peak, trough, worthwhile):
+            for piece in _steady_pieces(t, smooth, peak, trough, threshold):
                 first, last = _straight_part(t, smooth, *piece)
                 if last - first + 1 >= _FEWEST_POINTS and t[last] - t[first] >= _SHORTEST_S:
                     stretches.append((float(t[first]), float(t[last])))
@@ -54,13 +57,20 @@ def settled(time_s: Floats, duty: Floats, settling_s: float) -> NDArray[np.bool_
     return ~aerated & (time_s >= np.maximum.accumulate(air_stops_s) + settling_s)
 
 
-def noise_sd(values: Floats) -> float:
+def noise_sd(values: Floats, lag: int = 1) -> float:
     """From second differences, which a straight line does not touch; rounding counts as noise."""
-    if len(values) < 5:
+    if len(values) < 5 * lag:
         return 0.0
-    bends = np.abs(np.diff(values, 2))
+    bends = np.abs(values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag])
     usual = bends[bends <= np.percentile(bends, 90)]
     return float(np.sqrt(np.mean(usual**2) / 6) / 0.79)  # 0.79 undoes the trimming
+
+
+def without_spikes(values: Floats) -> Floats:
+    """The median of each seven readings, which leaves a steady fall as it is."""
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, "edge"), 7)
+    parts = [windows[row : row + 65536] for row in range(0, len(windows), 65536)]  # for memory
+    return np.concatenate([np.median(part, axis=1) for part in parts])
 
 
 def runs(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
@@ -113,25 +123,58 @@ def _falls(smooth: Floats, threshold: float) -> Iterator[tuple[int, int]]:
         yield peak, trough
 
 
-def _split_at_knees(
-    t: Floats, smooth: Floats, first: int, last: int, worthwhile: float
+def _steady_pieces(
+    t: Floats, smooth: Floats, peak: int, trough: int, threshold: float
 ) -> Iterator[tuple[int, int]]:
     """Pieces of a fall, cut where its rate changes by half or more: a dose, a plateau."""
-    fall = smooth[first] - smooth[last]
-    if fall < worthwhile or t[last] <= t[first]:
-        return
-    inside = slice(first, last + 1)
-    chord = smooth[first] - fall * (t[inside] - t[first]) / (t[last] - t[first])
-    departure = np.abs(smooth[inside] - chord)
-    knee = first + int(departure.argmax())
-    if departure.max() > worthwhile / 2 and t[first] < t[knee] < t[last]:
-        before = (smooth[first] - smooth[knee]) / (t[knee] - t[first])
-        after = (smooth[knee] - smooth[last]) / (t[last] - t[knee])
-        if min(before, after) < max(before, after) / 1.5:
-            yield from _split_at_knees(t, smooth, first, knee, worthwhile)
-            yield from _split_at_knees(t, smooth, knee, last, worthwhile)
-            return
-    yield first, last
+    fall, length_s = float(smooth[peak] - smooth[trough]), t[trough] - t[peak]
+    # A probe's errors wander, so they are judged over a twenty-fifth of the fall, not row to row.
+    wander = noise_sd(smooth[peak : trough + 1], 1 + (trough - peak) // 25)
+    cuts = [peak, *_knees(t, smooth, peak, trough, max(_BEND_SHARE * fall, 1.3 * wander)), trough]
+
+    @cache
+    def rate(first: int, last: int) -> float:
+        x = t[first : last + 1] - t[first : last + 1].mean()
+        return -float(x @ smooth[first : last + 1] / max(x @ x, 1e-30))
+
+    while len(cuts) > 2:
+        rates = np.array([rate(*piece) for piece in pairwise(cuts)])
+        slower, faster = np.minimum(rates[:-1], rates[1:]), np.maximum(rates[:-1], rates[1:])
+        likeness = slower / np.maximum(faster, 1e-30)
+        if likeness.max() < 1 / _RATE_CHANGE:
+            break
+        del cuts[int(likeness.argmax()) + 1]
+    for first, last in pairwise(cuts):
+        own_fall = min(smooth[first] - smooth[last], rate(first, last) * (t[last] - t[first]))
+        # A small, sudden drop is the probe's doing, not the culture's.
+        is_sudden = own_fall < 0.25 * fall and t[last] - t[first] < 0.05 * length_s
+        if own_fall >= max(threshold, 0.1 * fall) and not is_sudden:
+            yield first, last
+
+
+def _knees(t: Floats, smooth: Floats, first: int, last: int, tolerance: float) -> list[int]:
+    """Cuts that leave each piece within `tolerance` (rms) of its own line."""
+    count = last - first + 1
+    if count < 2 * _FEWEST_POINTS or t[last] <= t[first]:
+        return []
+    x, y = t[first : last + 1], smooth[first : last + 1]
+    from_start, from_end = _squares_left(x, y), _squares_left(x[::-1], y[::-1])[::-1]
+    if from_start[-1] <= count * tolerance**2:
+        return []
+    edge = max(_FEWEST_POINTS - 1, count // 100)
+    knee = first + edge + int((from_start + from_end)[edge:-edge].argmin())
+    before, after = (_knees(t, smooth, *part, tolerance) for part in ((first, knee), (knee, last)))
+    return [*before, knee, *after]
+
+
+def _squares_left(x: Floats, y: Floats) -> Floats:
+    """The residual sum of squares of a line through the first 1, 2, 3... points."""
+    x, y, count = x - x[0], y - y[0], np.arange(1, len(x) + 1)
+    sum_x, sum_y = np.cumsum(x), np.cumsum(y)
+    xx, yy = np.cumsum(x * x) - sum_x**2 / count, np.cumsum(y * y) - sum_y**2 / count
+    xy = np.cumsum(x * y) - sum_x * sum_y / count
+    left: Floats = yy - np.divide(xy**2, xx, out=np.zeros_like(xx), where=xx > 0)
+    return left
 
 
 def _straight_part(t: Floats, smooth: Floats, first: int, last: int) -> tuple[int, int]:

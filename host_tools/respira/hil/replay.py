@@ -278,8 +278,8 @@ class _Tally:
         # Only where the air alternates do the two means describe the same culture.
         if off and on and len(runs(self._air_off())) > 2 and abs(on - off) > 0.25 * abs(off) + 1:
             warnings.append(
-                f"OUR averages {off:.2f} mg/L/h with the air off, but {on:.2f} with it on. Only the"
-                " second rests on kLa and saturation: check those."
+                f"OUR averages {off:.2f} mg/L/h with the air off, but {on:.2f} with it on. Only"
+                " the second rests on kLa and saturation: check those."
             )
         return warnings
 

@@ -1,9 +1,11 @@
 """The columns beside the oxygen: temperature, pressure, salinity and the pump's duty."""
 
+import re
+
 import numpy as np
 
 from respira.records import headings
-from respira.records.cells import Kind, fold
+from respira.records.cells import Kind, fold, kind_of
 from respira.records.table import Floats, Table
 
 _SWITCH = {
@@ -48,7 +50,32 @@ def pressure_kpa(table: Table, oxygen_column: str) -> float | None:
 
 def salinity_g_kg(table: Table, oxygen_column: str) -> float | None:
     name = _nearest(table, list(filter(headings.is_salinity, table.numeric_names)), oxygen_column)
-    return _typical(table.numbers(name), 0, 50) if name else None
+    if name:
+        return _typical(table.numbers(name), 0, 50)
+    stated = {_first_number(text) for text in _stated_salinities(table.preamble, oxygen_column)}
+    return _typical(np.array(list(stated)), 0, 50) if len(stated) == 1 else None
+
+
+def _stated_salinities(preamble: list[list[str]], oxygen_column: str) -> list[str]:
+    """From the notes above the table: `Salinity: 34`, or a heading with a row for each channel."""
+    channel = headings.channel(oxygen_column)
+    found = []
+    for place, row in enumerate(preamble):
+        for column, cell in enumerate(row):
+            if not headings.is_salinity(cell) or len(cell) > 40:
+                continue
+            beside = [*re.split(r"[:=]", cell)[1:], *row[column + 1 : column + 2]]
+            if numbers := [text for text in beside if kind_of(text.strip()) is Kind.NUMBER]:
+                found.append(numbers[0])
+            elif channel:
+                rows = (each for each in preamble[place + 1 : place + 17] if len(each) > column)
+                found += [r[column] for r in rows if headings.channel(r[0]) == channel][:1]
+    return found
+
+
+def _first_number(text: str) -> float:
+    number = re.search(r"\d+([.,]\d+)?", text)
+    return float(number[0].replace(",", ".")) if number else np.nan
 
 
 def _typical(values: Floats, low: float, high: float) -> float | None:

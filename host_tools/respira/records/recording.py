@@ -68,7 +68,23 @@ class Recording:
     @cached_property
     def oxygen(self) -> Floats:
         """The readings as the file has them, in `oxygen_unit`."""
-        return self.numbers(self.oxygen_column)
+        name, first_unit = self.oxygen_column, self.oxygen_unit
+        renamings = self.table.renamings.get(name, [])
+        units = [headings.oxygen_unit(each.name) or "" for each in renamings]
+        are_oxygen = all(headings.is_oxygen(each.name) for each in renamings)
+        if not (units and first_unit and are_oxygen and all(map(self._converts, units))):
+            return self.numbers(name)
+        # The meter's unit was switched while it logged.
+        values = self._aligned(self.table.numbers_as_written(name))
+        for renaming, unit in zip(renamings, units, strict=True):
+            rows = self.timeline.rows
+            under = (rows >= renaming.rows.start) & (rows < renaming.rows.stop)
+            values[under] *= (self._factors(unit) / self.mg_l_per_unit)[under]
+        self.notes.append(
+            f"The unit of {name!r} changes on the way down ({', '.join(dict.fromkeys(units))})."
+            f" Those readings were converted to {first_unit}."
+        )
+        return values
 
     @cached_property
     def temperature_c(self) -> Floats | None:
@@ -87,14 +103,25 @@ class Recording:
 
     @property
     def is_convertible(self) -> bool:
-        if self.oxygen_unit in oxygen.MG_L_PER_UNIT:
-            return True
-        return self.oxygen_unit is not None and self.temperature_c is not None
+        return self._converts(self.oxygen_unit)
+
+    def _converts(self, unit: str | None) -> bool:
+        return unit in oxygen.MG_L_PER_UNIT or bool(unit and self.temperature_c is not None)
 
     @cached_property
     def mg_l_per_unit(self) -> Floats:
         """What each reading is multiplied by to give mg/L."""
+        return self._factors(self.oxygen_unit)
+
+    @property
+    def rough_mg_l_per_unit(self) -> float | None:
+        """The factor at 20 °C: enough to judge readings by, and needs no temperature."""
         unit = self.oxygen_unit
+        if unit is None or unit in oxygen.MG_L_PER_UNIT:
+            return oxygen.MG_L_PER_UNIT.get(unit or "")
+        return float(oxygen.mg_l_per_unit(unit, np.array([20.0]), STANDARD_PRESSURE_KPA, 0)[0])
+
+    def _factors(self, unit: str | None) -> Floats:
         if unit is None:
             raise RespiraError(
                 f"Nothing in {self.path} shows the unit of {self.oxygen_column!r}."
@@ -114,11 +141,9 @@ class Recording:
     @cached_property
     def impossible(self) -> np.ndarray:
         """Which readings no water could give, such as a logger's -999."""
-        if self.oxygen_unit is None:
+        factor = self.rough_mg_l_per_unit
+        if factor is None:
             return np.zeros(len(self.time_s), dtype=bool)
-        factor = oxygen.MG_L_PER_UNIT.get(self.oxygen_unit) or float(
-            oxygen.mg_l_per_unit(self.oxygen_unit, np.array([20.0]), STANDARD_PRESSURE_KPA, 0)[0]
-        )
         low, high = POSSIBLE_MG_L
         return (self.oxygen < low / factor) | (self.oxygen > high / factor)
 
@@ -145,7 +170,7 @@ class Recording:
         return self.table.frame["fault"].isin(faults).to_numpy()[self.timeline.rows]
 
     def water_settings(self) -> dict[str, float]:
-        """The pressure and salinity that the file or the flags give, as the firmware's settings."""
+        """The pressure and salinity of the file or the flags, as the firmware's settings."""
         pressure, salinity = self._given_pressure_and_salinity()
         given = {"reactor.pressure_kpa": pressure, "reactor.salinity_g_kg": salinity}
         return {name: value for name, value in given.items() if value is not None}
@@ -170,8 +195,7 @@ class Recording:
             else f"salinity {salinity:g}"
         )
         self.notes.append(
-            f"{self.oxygen_unit} was converted to mg/L for {temperature_c.mean():.1f} °C, {air}"
-            f" and {water}."
+            f"Oxygen was converted to mg/L for {temperature_c.mean():.1f} °C, {air} and {water}."
         )
         return pressure or STANDARD_PRESSURE_KPA, salinity or 0.0
 
@@ -210,7 +234,7 @@ def channels_of(table: Table, hints: Hints) -> list[Recording]:
             f" with --column: {listing(table.names)}."
         )
     elif not are_named:
-        notes.append(f"No column is named as oxygen; {listing(columns, 3)} was taken for it.")
+        notes.append(f"No column is named as oxygen; taken for it: {listing(columns, 3)}.")
     timelines: dict[tuple[str, ...], Timeline] = {}
     recordings = []
     for name in chosen:

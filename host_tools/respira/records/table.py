@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from respira.errors import RespiraError
 from respira.records import cells
+from respira.records.body import Renaming, data_rows
 from respira.records.cells import Kind, fold, kind_of, tidy
 from respira.records.delimited import no_data, read_delimited
 from respira.records.hints import NO_HINTS, Hints
@@ -24,10 +25,6 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 
 MAX_BYTES = 2_000_000_000
-_SUMMARY_LABEL = re.compile(
-    r"((grand |sub)?totale?s?|totais|sum|soma|summe|mean|average|media|moyenne|mittelwert"
-    r"|min(imum|imo)?|max(imum|imo)?|desvio.*|std.*|sd|count|slope)( geral)?[.:]?"
-)
 
 
 class Table:
@@ -40,6 +37,7 @@ class Table:
         layout: Layout | None = None,
         decimal: str = ".",
         run: "Run | None" = None,
+        renamings: dict[str, list[Renaming]] | None = None,
     ) -> None:
         self.path = path
         self.frame = frame
@@ -49,6 +47,7 @@ class Table:
         self.has_header = layout is None or bool(layout.header)
         self.preamble = layout.preamble if layout else []
         self.warnings = layout.warnings if layout else []
+        self.renamings = renamings or {}
         self._decimal = decimal
         self._parsed: dict[str, Floats] = {}
 
@@ -90,6 +89,20 @@ class Table:
     def numbers(self, name: str) -> Floats:
         """The column, with NaN for every cell that is not a finite number."""
         name = self.find(name)
+        values = self.numbers_as_written(name)
+        if renamings := self.renamings.get(name):
+            values = values.copy()
+            for renaming in renamings:
+                values[renaming.rows] = np.nan
+            warning = (
+                f"A later header calls the column {name!r} {renamings[0].name!r}. Its cells from"
+                " there on were read as missing; split the file to use them."
+            )
+            self.warnings += [] if warning in self.warnings else [warning]
+        return values
+
+    def numbers_as_written(self, name: str) -> Floats:
+        """As `numbers`, but with the cells under later headers, whatever those call them."""
         if name not in self._parsed:
             column = self.frame[name]
             if pd.api.types.is_numeric_dtype(column):
@@ -164,10 +177,12 @@ def read_table(path: Path, hints: Hints = NO_HINTS) -> Table:
         frame, layout, decimal = read_workbook(path, hints)
     else:
         frame, layout, decimal = read_delimited(path, hints)
-    frame = _data_rows(frame, layout)
+    frame, renamings = data_rows(frame, layout)
     if frame.empty:
         raise no_data(path)
-    return Table(path, frame.set_axis(layout.names, axis="columns"), layout, decimal)
+    return Table(
+        path, frame.set_axis(layout.names, axis="columns"), layout, decimal, None, renamings
+    )
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:
@@ -177,35 +192,3 @@ def listing(names: Sequence[str], most: int = 12) -> str:
 
 def _key(name: str) -> str:
     return fold(name).replace(" ", "")
-
-
-def _data_rows(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """Without blank rows, notes, repeated headers and closing totals."""
-    has_value = np.zeros(len(frame), dtype=bool)
-    is_numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
-    for index in sorted(range(frame.shape[1]), key=lambda index: not is_numeric[index]):
-        undecided = np.flatnonzero(~has_value)
-        column = frame.iloc[undecided, index]
-        if is_numeric[index]:
-            has_value[undecided] = column.notna()
-        else:
-            codes, distinct = pd.factorize(column)
-            is_value = [kind_of(tidy(str(cell))) in (Kind.NUMBER, Kind.CLOCK) for cell in distinct]
-            has_value[undecided] = np.array([*is_value, False])[codes]
-    for row in np.flatnonzero(has_value)[:-7:-1]:
-        words = [fold(cell) for cell in frame.iloc[row] if isinstance(cell, str)]
-        if not any(_SUMMARY_LABEL.fullmatch(word) for word in words):
-            break
-        has_value[row] = False
-    if has_value.all():
-        return frame.reset_index(drop=True)
-    left_out = frame[~has_value].dropna(how="all")
-    lines = (
-        " ".join(tidy(str(cell)) for cell in row if pd.notna(cell)).strip("` ")
-        for row in left_out.itertuples(index=False)
-    )
-    if notes := [line for line in lines if kind_of(line) is not Kind.MISSING]:
-        layout.warnings.append(
-            f"Rows of text or totals were left out: {len(notes)}, such as {notes[0][:60]!r}."
-        )
-    return frame[has_value].reset_index(drop=True)
