@@ -18,6 +18,7 @@ SERIES = (*_COLUMNS, "band_low", "band_high")
 
 _NUMBERS = ("time_s", *_COLUMNS, "our_sd_mg_l_h")
 _TEXTS = ("clock", "fault", "origin")
+_DAMAGE_AS_MARKS = bytes(byte if 0 < byte < 128 else ord("?") for byte in range(256))
 _EACH_SERIES = ("f8", (len(SERIES),))
 _BUCKET = np.dtype(
     [
@@ -91,9 +92,9 @@ def joined(parts: Sequence[Buckets], width_s: float) -> Buckets:
 def _parse(data: bytes, header: Sequence[str]) -> pd.DataFrame:
     wanted = (*_NUMBERS, *_TEXTS)
     # With the header in front, a damaged first row cannot change the number of columns.
-    text = (",".join(header).encode() + b"\n" + data).decode("ascii", "ignore")
+    text = ",".join(header).encode() + b"\n" + data
     table = pd.read_csv(
-        io.BytesIO(text.replace("\0", "").encode()),
+        io.BytesIO(text.translate(_DAMAGE_AS_MARKS)),
         usecols=lambda name: name in wanted,
         dtype=dict.fromkeys(_TEXTS, object),
         index_col=False,

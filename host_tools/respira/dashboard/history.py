@@ -121,10 +121,9 @@ def _drawable(shown: Buckets) -> dict[str, Any]:
 
     mean = shown["total"] / np.where(shown["seconds"] > 0, shown["seconds"], np.nan)
     in_gaps_s = (last_s[breaks - 1] + first_s[breaks]) / 2
-    clocks = [clock.decode() or None for clock in shown["clock"].tolist()]
     return {
         "time_s": np.insert((first_s + last_s) / 2, breaks, in_gaps_s).tolist(),
-        "clock": np.insert(np.array(clocks, object), breaks, None).tolist(),
+        "clock": np.insert(shown["clock"].astype(str), breaks, "").tolist(),
         "clock_at_s": np.insert(first_s, breaks, in_gaps_s).tolist(),
         "series": {
             name: {
