@@ -32,7 +32,7 @@ def main(picture):
         writer.add_rows({**row, "clock": clock(row["time_s"])} for row in run.rows)
         writer.add_events(replace(event, clock=clock(event.time_s)) for event in run.events)
         with serve(writer.folder, logger) as url, chromium() as browser:
-            browser.set_window_size(1440, 1235)
+            browser.set_window_size(1440, 1248)
             browser.get(url)
             browser.find_element("css selector", '[data-span="21600"]').click()
             charts = browser.find_element("id", "charts")
