@@ -8,6 +8,7 @@ from typing import NamedTuple
 from respira.errors import RespiraError
 
 MAX_TEXT_LENGTH = 1000
+_ACETATE_ION = "the acetate ion"
 
 
 class _Substance(NamedTuple):
@@ -33,7 +34,7 @@ _SUBSTANCES = (
         0.780,
     ),
     _Substance(r"acetic|acetico|hac", "substrate", "acetic acid", 1.066),
-    _Substance(r"acetat[eo]", "substrate", "the acetate ion", 1.084),
+    _Substance(r"acetat[eo]", "substrate", _ACETATE_ION, 1.084),
     _Substance(r"gl[ui]cose", "substrate", "glucose", 1.066),
     _Substance(r"sucrose|sacarose", "substrate", "sucrose", 1.122),
     _Substance(r"meth?anol", "substrate", "methanol", 1.498),
@@ -94,6 +95,25 @@ class Dose:
             )
         return self.mg / reactor_l
 
+    def share_of_mixture(self, reactor_l: float | None) -> float:
+        """Of a sample, once it is in a reactor that held `reactor_l`."""
+        if self.share is not None:
+            return self.share
+        if self.volume_l is None:
+            raise RespiraError(
+                f"The mark {self.text!r} gives no clear volume. Give it again with --mark, as in"
+                ' "500 mL of sewage".'
+            )
+        if reactor_l is None:
+            raise RespiraError("Give --volume: the litres of sludge before the sample was added.")
+        return self.volume_l / (self.volume_l + reactor_l)
+
+    @property
+    def likely_basis(self) -> str:
+        """The text's own, or else the compound if it names one that can be weighed."""
+        weighed = self.cod_per_g is not None and self.name != _ACETATE_ION
+        return self.basis or ("compound" if weighed else "cod")
+
     def cod_mg_l(self, reactor_l: float | None, basis: str | None = None) -> tuple[float, str]:
         """The dose as COD, and in words how that was found. `basis` overrides the text's."""
         mg_l = self.concentration_mg_l(reactor_l)
@@ -101,7 +121,7 @@ class Dose:
         if basis is None:
             raise RespiraError(
                 f"The mark {self.text!r} does not say whether the dose is as COD or as the"
-                " compound. Give --dose-as cod or --dose-as compound to `respira assay yield`."
+                " compound. Give --dose-as cod or --dose-as compound."
             )
         if basis == "cod":
             return mg_l, f"{mg_l:g} mg/L as COD"

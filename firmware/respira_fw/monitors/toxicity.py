@@ -24,6 +24,15 @@ _SMALLEST_FALL_MG_L_H = 1.0
 _USUAL_CHANGES = 5.0
 _ALARM_BLOCKS = 2880  # after a day, the lower OUR is the new normal
 _UNKNOWN = 1e9
+_SCALE = (
+    "reactor.kla_per_h",
+    "reactor.do_sat_mg_l",
+    "reactor.kla_curve",
+    "reactor.flow_l_h",
+    "probe.air_mv",
+    "probe.zero_mv",
+    "estimator.model",
+)
 
 
 class ToxicityAlarm:
@@ -31,6 +40,7 @@ class ToxicityAlarm:
         self._instrument = instrument
         self._sum = 0.0
         self._count = 0
+        self._block_end_s = instrument.time_s + _BLOCK_S
         self._blocks: list[float] = []  # oldest first
         self._settling = _SETTLING_BLOCKS
         self._floors = [_UNKNOWN] * _FLOOR_SLOTS  # the lowest level in each slot of time
@@ -41,6 +51,7 @@ class ToxicityAlarm:
         self._alarm_blocks = 0  # left until the warning lapses
         self._healthy_mg_l_h = 0.0  # the floor when the alarm was raised
         self._kla_per_h = instrument.settings["reactor.kla_per_h"]
+        self._scale = [instrument.settings[name] for name in _SCALE]
 
     def step(self) -> None:
         instrument = self._instrument
@@ -54,9 +65,10 @@ class ToxicityAlarm:
                 return
             self._sum += our_mg_l_h
             self._count += 1
-            if self._count == _BLOCK_S:
-                self._end_block(self._sum / _BLOCK_S)
+            if instrument.time_s >= self._block_end_s:
+                self._end_block(self._sum / self._count)
                 self._sum, self._count = 0.0, 0
+                self._block_end_s = instrument.time_s + _BLOCK_S
 
     def close(self) -> None:
         self._instrument.warn("toxicity", False)
@@ -64,16 +76,27 @@ class ToxicityAlarm:
     def _start_over(self, settling_blocks: int) -> None:
         self._blocks.clear()
         self._sum, self._count, self._suspect_blocks = 0.0, 0, 0
+        self._block_end_s = self._instrument.time_s + _BLOCK_S
         self._settling = max(self._settling, settling_blocks)
 
-    def _end_block(self, our_mg_l_h: float) -> None:
+    def _follow_settings(self) -> None:
+        """A new calibration moves OUR, which is no change in the culture."""
         settings = self._instrument.settings
-        if settings["reactor.kla_per_h"] != self._kla_per_h:  # earlier levels are on another scale
-            self._kla_per_h = settings["reactor.kla_per_h"]
-            self._floors = [_UNKNOWN] * _FLOOR_SLOTS
+        scale = [settings[name] for name in _SCALE]
+        if scale != self._scale or not settings["reactor.stirrer"]:
+            # Never upward: a floor that is too high would take running out of food for a poison.
+            ratio = min(1.0, settings["reactor.kla_per_h"] / self._kla_per_h)
+            self._floors = [floor * ratio for floor in self._floors]
+            self._healthy_mg_l_h *= ratio
+            self._scale, self._kla_per_h = scale, settings["reactor.kla_per_h"]
             self._start_over(_SETTLING_BLOCKS)
-        if not settings["reactor.stirrer"]:
-            self._start_over(_SETTLING_BLOCKS)
+
+    def _end_block(self, our_mg_l_h: float) -> None:
+        self._follow_settings()
+        # Checks and calibrations stop the air, and OUR then loses whatever error kLa gave it.
+        if self._instrument.procedure_name not in ("", "experiment"):
+            self._suspect_blocks = 0
+            return
         if self._settling:
             self._settling -= 1
             return

@@ -8,9 +8,10 @@ A stage has a name, and may have:
               "baseline" or "steady"
   baseline    the mean OUR of its second half becomes the baseline
   spare       mask of the spare relays that are on
-  still_s     it waits until the liquid has been unstirred and unaerated for this long
+  still_s     they wait until the liquid has been left to settle for this long
   run, with   a procedure and its arguments
-  prompt      it waits for the input "continue", and then logs `mark`, if there is one
+  prompt      it waits for the input "continue"
+  mark        text to log: when a prompt is answered, or as any other stage begins
 An entry {back, times} instead closes a loop that began at stage `back`.
 """
 
@@ -33,7 +34,9 @@ _LOWEST_WAITING_DO_MG_L = 1.0
 _CONDITIONS = (None, "do_above", "do_below", "baseline", "steady")
 _WAITING = {"control.mode": "on_off", "control.low_mg_l": 2.0, "control.high_mg_l": 3.0}
 _SAVE_EVERY_S = 600
-_SAVE_EVERY_PUMPING_S = 30  # a fill that ran twice would overflow the reactor
+_SAVES_WHILE_PUMPING = 20  # a reset cuts a fill short by at most one part in this many
+_SHORTEST_SAVE_S = 10
+_SETTLING_TRIES = 3
 _DO_HOLD_S = 3
 _OUR_BLOCK_S = 120
 _STEADY_BLOCKS = 5
@@ -44,7 +47,7 @@ def start(instrument: "Instrument", arguments: "dict[str, Any]") -> "Steps":
         experiment = _Experiment(instrument, arguments)
         for index, stage in enumerate(arguments["stages"]):
             experiment.check(index, stage)
-    except (KeyError, TypeError, AttributeError, ImportError) as error:
+    except (LookupError, TypeError, AttributeError, ImportError) as error:
         raise ValueError("not an experiment: " + repr(error)[:60])
     return experiment.steps()
 
@@ -64,11 +67,13 @@ class _Experiment:
         self._name = arguments["name"]
         self._stages: list[Stage] = arguments["stages"]
         at = arguments.get("at") or [0, 0, [0] * len(self._stages), None]
-        self._index: int = at[0]
+        self._index = int(number("stage", at[0], 0, len(at[2])))
         self._elapsed_s: int = at[1]
         self._passes: list[int] = at[2]  # finished, for each entry that closes a loop
         self._baseline_mg_l_h: float | None = at[3]
-        self._still_s = 0
+        self._still_s = 0  # for which the sludge has been settling
+        self._waited_s = 0  # for it to settle, in this stage
+        self._wants_no_stirrer = False
         self._users: dict[str, Any] = {}  # the user's own values of what is overridden
 
     def check(self, index: int, stage: "Stage") -> None:
@@ -99,23 +104,24 @@ class _Experiment:
                 self._elapsed_s = 0
         finally:
             instrument.spare_outputs = 0
-            self._override({})
+            self._give_back()
         return {"experiment": self._name}
 
     def _stage(self, stage: "Stage") -> "Steps":
         instrument = self._instrument
         self._override(self._settings_of(stage))
+        self._save(self._elapsed_s)
         instrument.progress = {"experiment": self._name, "stage": stage["name"]}
         instrument.report("stage", {"text": stage["name"], "number": self._index})
         if "prompt" in stage:
             yield from self._prompt(stage)
+            self._mark(stage)
         elif not (yield from self._timed(stage)) and ("until" in stage or "run" in stage):
-            instrument.report("note", {"text": stage["name"] + " ended at its time limit"})
+            self._note(stage, "ended at its time limit")
         instrument.spare_outputs = 0
 
     def _prompt(self, stage: "Stage") -> "Steps":
         instrument = self._instrument
-        self._save(0)
         self._still_s = 0
         if _may_starve(instrument.settings):  # nobody may come for days
             wanted = self._settings_of(stage)
@@ -131,59 +137,87 @@ class _Experiment:
         instrument.report("prompt", {"text": stage["prompt"], "number": self._index})
         while instrument.inputs.pop("continue", None) is None:
             yield None
-        if "mark" in stage:
-            instrument.report("mark", {"text": stage["mark"]})
 
     def _timed(self, stage: "Stage") -> "Steps":
         """True if the stage reached its aim before its time was up."""
         instrument = self._instrument
-        spare = stage.get("spare", 0)
-        save_every_s = _SAVE_EVERY_PUMPING_S if spare else _SAVE_EVERY_S
+        spare, max_s = stage.get("spare", 0), stage["max_s"]
+        save_every_s = _SAVE_EVERY_S
+        if spare:
+            save_every_s = min(max(max_s // _SAVES_WHILE_PUMPING, _SHORTEST_SAVE_S), save_every_s)
         condition = _Condition(stage, self._baseline_mg_l_h)
         nested = self._nested(stage) if "run" in stage else None
         if nested:
             self._elapsed_s = 0  # after a reset it begins anew
-        baseline_count = 0
-        next_save_s = self._elapsed_s
-        last_s = instrument.time_s
+        baseline_count = self._waited_s = 0
+        next_save_s = self._elapsed_s + (0 if spare else save_every_s)
         try:
-            while self._elapsed_s < stage["max_s"]:
-                # Air in a fault stirs the sludge up, and a draw would then throw it away.
-                held = (spare and instrument.fault) or self._still_s < stage.get("still_s", 0)
-                instrument.spare_outputs = 0 if held else spare
-                if self._elapsed_s >= next_save_s and not held:
-                    # Half an interval ahead: then even a reset in every interval ends a fill.
-                    self._save(self._elapsed_s + (save_every_s // 2 if spare else 0))
+            while self._elapsed_s < max_s:
+                if spare:
+                    yield from self._wait_to_pump(stage)
+                if not self._elapsed_s:
+                    self._mark(stage)
+                if self._elapsed_s >= next_save_s:
+                    # Pumping is saved as done beforehand: a fill run twice would overflow.
                     next_save_s = self._elapsed_s + save_every_s
+                    self._save(next_save_s if spare else self._elapsed_s)
+                instrument.spare_outputs = spare
                 try:
                     duty = next(nested) if nested else None
-                except StopIteration as finished:
-                    instrument.report(
-                        "result", {"procedure": stage["run"], "result": finished.value}
-                    )
+                except StopIteration as end:
+                    instrument.report("result", {"procedure": stage["run"], "result": end.value})
                     return True
+                except Exception as error:  # the culture's routine matters more than one check
+                    self._note(stage, "failed: " + (str(error) or type(error).__name__))
+                    return True
+                began_s = instrument.time_s
                 yield duty
-                step_s, last_s = instrument.time_s - last_s, instrument.time_s
-                self._elapsed_s += 0 if held else step_s
-                stirred = (
-                    instrument.duty or instrument.fault or instrument.settings["reactor.stirrer"]
-                )
-                self._still_s = 0 if stirred else self._still_s + step_s
+                self._elapsed_s += self._follow_stillness(began_s)
                 our_mg_l_h = None if instrument.fault else instrument.estimator.our_mg_l_h
                 if "baseline" in stage and our_mg_l_h is not None:
-                    baseline_count = (
-                        baseline_count + 1 if 2 * self._elapsed_s > stage["max_s"] else 1
-                    )
+                    baseline_count = baseline_count + 1 if 2 * self._elapsed_s > max_s else 1
                     mean = self._baseline_mg_l_h or 0.0
                     self._baseline_mg_l_h = mean + (our_mg_l_h - mean) / baseline_count
-                reading_mg_l = None if instrument.fault else instrument.reading_mg_l
-                met = condition.met(reading_mg_l, our_mg_l_h)
+                met = condition.met(instrument.reading_mg_l, our_mg_l_h)
                 if met and self._elapsed_s >= stage.get("min_s", 0):
                     return True
         finally:
             if nested:
                 nested.close()
         return False
+
+    def _wait_to_pump(self, stage: "Stage") -> "Steps":
+        """A fault brings the air on, which stirs the sludge up: a draw would throw it away."""
+        instrument = self._instrument
+        still_s = stage.get("still_s", 0)
+        noted = False
+        while instrument.fault or self._still_s < still_s:
+            instrument.spare_outputs = 0
+            if instrument.fault and not noted:
+                noted = True
+                self._note(stage, "waits, with its relays off, for the fault to clear")
+            began_s = instrument.time_s
+            yield None
+            step_s = self._follow_stillness(began_s)
+            self._waited_s += 0 if instrument.fault else step_s
+            if still_s and self._waited_s > _SETTLING_TRIES * still_s:  # all of it without air
+                raise ValueError(stage["name"] + " gave up: the sludge was not left to settle")
+
+    def _follow_stillness(self, began_s: int) -> int:
+        """Returns the length of the period that has just passed."""
+        instrument = self._instrument
+        step_s = instrument.time_s - began_s
+        stirred = instrument.settings["reactor.stirrer"] and self._wants_no_stirrer
+        disturbed = stirred or instrument.duty or instrument.fault
+        self._still_s = 0 if disturbed else self._still_s + step_s
+        return step_s
+
+    def _mark(self, stage: "Stage") -> None:
+        if "mark" in stage:
+            self._instrument.report("mark", {"text": stage["mark"], "number": self._index})
+
+    def _note(self, stage: "Stage", words: str) -> None:
+        self._instrument.report("note", {"text": stage["name"] + " " + words})
 
     def _nested(self, stage: "Stage") -> "Steps":
         steps: Steps = plugins.load("procedures", stage["run"]).start(
@@ -201,9 +235,25 @@ class _Experiment:
         instrument = self._instrument
         # `kept` has the user's values, even those set while the experiment ran.
         changes = {name: instrument.kept.get(name, self._users[name]) for name in self._users}
-        self._users = {name: changes.get(name, instrument.settings[name]) for name in wanted}
+        users = {name: changes.get(name, instrument.settings[name]) for name in wanted}
         changes.update(wanted)
         instrument.apply(changes, keep=False)
+        self._users = users
+        self._wants_no_stirrer = wanted.get("reactor.stirrer") is False
+
+    def _give_back(self) -> None:
+        try:
+            self._override({})
+        except ValueError:  # one setting that cannot go back must not keep the air off
+            instrument = self._instrument
+            stuck = []
+            for name, value in self._users.items():
+                try:
+                    instrument.apply({name: instrument.kept.get(name, value)}, keep=False)
+                except ValueError:
+                    stuck.append(name)
+            if "control.mode" in stuck:  # the user's law no longer fits in memory
+                instrument.apply({"control.manual_duty": 1.0}, keep=False)
 
     def _save(self, elapsed_s: int) -> None:
         arguments = dict(self._arguments)

@@ -6,23 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from respira.doses import Dose, read_doses
 from respira.errors import RespiraError
 from respira.experiments import stages
 from respira.user_toml import find_toml, number, read_toml, refuse_unknown, shipped_names
+from respira_fw.instrument import Instrument
 from respira_fw.procedures.experiment import MOST_REPEATS
 
 SHIPPED = Path(__file__).parent / "shipped"
-MAX_BYTES = 2500  # the board holds the whole experiment in RAM
+MAX_BYTES = 5000  # the board holds the whole experiment in RAM
 MAX_DEPTH = 3
-
-# What a simulated plant's `dose` calls each kind.
-_PLANT_SUBSTANCES = {
-    "substrate": "cod",
-    "ammonium": "ammonium",
-    "atu": "atu",
-    "inhibitor": "inhibitor",
-}
 
 
 @dataclass(frozen=True)
@@ -32,7 +24,6 @@ class Experiment:
     arguments: dict[str, Any]  # of the board's `start` command, for the procedure "experiment"
     longest_s: int  # with every stage run to its limit, and every prompt answered at once
     spare_relays: int  # how many the board must have
-    doses: dict[int, list[tuple[str, float]]]  # by a prompt's number: (substance, mg/L)
 
 
 def shipped_experiments() -> list[str]:
@@ -58,17 +49,16 @@ def load_experiment(name_or_path: str | Path) -> Experiment:
             f"{where} takes {size} bytes on the board, and {MAX_BYTES} fit."
             " Use repeat, shorter texts or fewer stages."
         )
+    try:
+        Instrument().start("experiment", arguments)  # the board's own checks
+    except ValueError as error:
+        raise RespiraError(f"{where}: {error}.") from error
     return Experiment(
         name,
         description,
         arguments,
         longest_s,
         max(stage.get("spare", 0) for stage in compiler.stages).bit_length(),
-        {
-            index: _rehearsal_doses(read_doses(stage.get("mark", "")))
-            for index, stage in enumerate(compiler.stages)
-            if "prompt" in stage
-        },
     )
 
 
@@ -112,12 +102,3 @@ class _Compiler:
         if times > 1:
             self.stages.append({"back": first, "times": int(times)})
         return once_s * int(times)
-
-
-def _rehearsal_doses(doses: list[Dose]) -> list[tuple[str, float]]:
-    found = []
-    for dose in doses:
-        if dose.kind in _PLANT_SUBSTANCES and dose.mg_l is not None:
-            cod_per_g = dose.cod_per_g if dose.basis == "compound" else None
-            found.append((_PLANT_SUBSTANCES[dose.kind], dose.mg_l * (cod_per_g or 1.0)))
-    return found

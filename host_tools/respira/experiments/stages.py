@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 from respira import settings as host_settings
 from respira.doses import read_doses
 from respira.durations import format_duration, parse_duration_s
 from respira.errors import RespiraError
-from respira.resources import FIRMWARE_PACKAGE
 from respira.user_toml import number, refuse_unknown
 from respira_fw.procedures.experiment import LONGEST_STAGE_S
 from respira_fw.settings import defaults
@@ -17,6 +17,7 @@ MAX_NAME = 40
 MAX_PROMPT = 160
 MAX_SPARE_RELAYS = 8
 LONGEST_WITHOUT_AIR_S = 12 * 3600
+PROCEDURES = ("aeration", "air_off_check", "excite", "self_test")  # those that need no operator
 
 _SHORT_NAMES = {
     "mode": "control.mode",
@@ -34,9 +35,10 @@ _EXTRAS = {
     "until_do_above_mg_l": ("at_most", "at_least", "relays"),
     "until_do_below_mg_l": ("at_most", "at_least", "relays"),
     "until_our": ("at_most", "at_least", "relays"),
-    "prompt": ("mark",),
+    "prompt": (),
     "procedure": ("at_most", "arguments"),
 }
+_LONGEST_SETTLING_S = 3600  # that is done again after a fault or a reset
 _SHORTEST_PULSE_S = 300  # OUR is still at its baseline for the first moments after a dose
 
 Stage = dict[str, Any]
@@ -71,7 +73,7 @@ def compile_stage(
 ) -> Stage:
     """`common` holds the whole experiment's settings, `own` those of the stage and its repeats."""
     every_extra = {key for keys in _EXTRAS.values() for key in keys}
-    refuse_unknown(table, ("name", *SETTING_KEYS, *_ENDINGS, *sorted(every_extra)), where)
+    refuse_unknown(table, ("name", "mark", *SETTING_KEYS, *_ENDINGS, *sorted(every_extra)), where)
     endings = [key for key in _ENDINGS if key in table]
     if len(endings) != 1:
         hint = " A condition's time limit is at_most." if "duration" in endings else ""
@@ -90,9 +92,13 @@ def compile_stage(
     if own:
         stage["set"] = {name: in_force[name] for name in own}
     if ending == "prompt":
-        stage |= _prompt(table, where)
+        stage["prompt"] = text(table["prompt"], f"{where}: prompt", MAX_PROMPT)
     else:
         stage |= _ending(table, ending, where)
+    if "mark" in table:
+        stage["mark"] = _mark(table["mark"], where)
+    elif read_doses(stage.get("prompt", "")):
+        stage["mark"] = _mark(stage["prompt"], where)
     if table.get("relays", []) != []:
         stage["spare"] = _relay_mask(table["relays"], where)
     _check_control(stage, own, in_force, where)
@@ -103,7 +109,7 @@ def check_order(stages: Sequence[Stage], where: str) -> None:
     """Check what depends on earlier stages, and say how long each draw must have settled."""
     has_baseline = False
     airless_s: list[int] = []  # without a break, up to the end of each entry
-    settled_s = 0
+    settled_s, was_stirred = 0, True
     for index, stage in enumerate(stages):
         if stage.get("until") == "baseline" and not has_baseline:
             raise RespiraError(
@@ -111,39 +117,46 @@ def check_order(stages: Sequence[Stage], where: str) -> None:
                 " has baseline = true."
             )
         has_baseline = has_baseline or "baseline" in stage
+        airless, stirred = stage.pop("airless", False), stage.pop("stirred", True)
         so_far_s = airless_s[-1] if airless_s else 0
         if "back" in stage:
             loop_s = so_far_s - (airless_s[stage["back"] - 1] if stage["back"] else 0)
             unbroken = all(airless_s[stage["back"] : index])
+            # With a break in it, the loop's airless end runs on into its airless beginning.
+            opening = list(takewhile(bool, airless_s[stage["back"] : index]))
+            lead_in_s = airless_s[stage["back"] - 1] if stage["back"] else 0
+            _refuse_airless(so_far_s + opening[-1] - lead_in_s if opening else 0, where)
             airless_s.append(so_far_s + (loop_s * (stage["times"] - 1) if unbroken else 0))
         else:
-            airless_s.append(so_far_s + stage["max_s"] if stage.pop("airless") else 0)
-        if airless_s[-1] > LONGEST_WITHOUT_AIR_S:
-            raise RespiraError(
-                f"{where} leaves the culture without air for {format_duration(airless_s[-1])}"
-                f" on end; the limit is {format_duration(LONGEST_WITHOUT_AIR_S)}."
-            )
-        if not stage.pop("still", False):
+            airless_s.append(so_far_s + stage["max_s"] if airless else 0)
+        _refuse_airless(airless_s[-1], where)
+        if not airless or stirred != was_stirred:
             settled_s = 0
-        elif "spare" not in stage:
+        if airless and "spare" not in stage:
             settled_s += 0 if "until" in stage else stage["max_s"]
         elif settled_s:
-            stage["still_s"] = settled_s
+            stage["still_s"] = min(settled_s, _LONGEST_SETTLING_S)
+        was_stirred = stirred
 
 
-def _prompt(table: Mapping[str, Any], where: str) -> Stage:
-    stage = {"prompt": text(table["prompt"], f"{where}: prompt", MAX_PROMPT)}
-    if "mark" in table:
-        stage["mark"] = text(table["mark"], f"{where}: mark", MAX_PROMPT)
-    elif read_doses(stage["prompt"]):
-        stage["mark"] = stage["prompt"]
+def _refuse_airless(seconds: int, where: str) -> None:
+    if seconds > LONGEST_WITHOUT_AIR_S:
+        raise RespiraError(
+            f"{where} leaves the culture without air for {format_duration(seconds)}"
+            f" on end; the limit is {format_duration(LONGEST_WITHOUT_AIR_S)}."
+        )
+
+
+def _mark(value: object, where: str) -> str:
+    mark = text(value, f"{where}: mark", MAX_PROMPT)
     # Far better found now than after the experiment.
-    for dose in read_doses(stage.get("mark", "")):
+    for dose in read_doses(mark):
         if dose.doubt:
-            raise RespiraError(f"{where}: {dose.text!r} {dose.doubt}.")
-        if dose.kind == "substrate" and (dose.mg_l or dose.mg) and dose.basis is None:
-            raise RespiraError(f'{where}: {dose.text!r} must say "as COD" or "as the compound".')
-    return stage
+            raise RespiraError(
+                f"{where}: {mark!r} {dose.doubt}. Say what is to be logged in a line such as"
+                ' mark = "dosed 50 mg COD/L acetate".'
+            )
+    return mark
 
 
 def _ending(table: Mapping[str, Any], ending: str, where: str) -> Stage:
@@ -173,15 +186,8 @@ def _ending(table: Mapping[str, Any], ending: str, where: str) -> Stage:
 
 
 def _procedure(table: Mapping[str, Any], where: str) -> Stage:
-
-    files = (FIRMWARE_PACKAGE / "procedures").glob("[a-z]*.py")
-    known = sorted(
-        path.stem
-        for path in files
-        if path.stem != "experiment" and "\ndef start(" in path.read_text(encoding="utf-8")
-    )
-    if table["procedure"] not in known:
-        raise RespiraError(f"{where}: procedure must be one of {', '.join(known)}.")
+    if table["procedure"] not in PROCEDURES:
+        raise RespiraError(f"{where}: procedure must be one of {', '.join(PROCEDURES)}.")
     arguments = table.get("arguments", {})
     try:
         json.dumps(dict(**arguments), allow_nan=False)
@@ -216,7 +222,8 @@ def _check_control(
 ) -> None:
     mode = in_force.get("control.mode")
     duty = in_force.get("control.manual_duty", defaults()["control.manual_duty"])
-    airless = mode == "manual" and duty == 0.0
+    held = in_force.get("control.low_mg_l" if mode == "on_off" else "control.setpoint_mg_l")
+    airless = duty == 0.0 if mode == "manual" else held == 0.0
     unstirred = in_force.get("reactor.stirrer") is False
     if (
         "control.setpoint_mg_l" in own
@@ -224,10 +231,12 @@ def _check_control(
         and "control.mode" not in own
     ):
         raise RespiraError(f"{where}: mode {mode} ignores setpoint_mg_l. Give this stage a mode.")
+    if {"control.low_mg_l", "control.high_mg_l"} & set(own) and mode != "on_off":
+        raise RespiraError(f'{where}: low_mg_l and high_mg_l need mode = "on_off".')
     if "prompt" in stage and (airless or unstirred):
         raise RespiraError(
             f"{where}: a prompt may wait for days, so its stage needs air and the stirrer."
         )
     if airless and stage.get("until") == "do_above":
-        raise RespiraError(f"{where}: DO cannot rise with duty = 0.")
-    stage["airless"], stage["still"] = airless, airless and unstirred  # for `check_order`
+        raise RespiraError(f"{where}: DO cannot rise without air.")
+    stage["airless"], stage["stirred"] = airless, not unstirred  # for `check_order`

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from respira.analysis.assays import endogenous, growth, substrate
+from respira.analysis.assays import endogenous, growth, sewage, substrate
 from respira.analysis.assays.half_saturation import half_saturation
 from respira.analysis.assays.inhibition import inhibition
 from respira.analysis.assays.nitrification import nitrification_rate
@@ -26,6 +26,7 @@ from respira.records.run_folder import RunWriter
 _SETPOINT_MG_L = 4.0
 _SEWAGE_SS_MG_L = 70.0
 _VSS_G_L = 1.2
+_WASHED = {"SNO": 0.0}  # ASM1 burns some substrate with nitrate even at this DO
 _AIR_OFF = {"control.mode": "manual", "control.manual_duty": 0.0}
 
 
@@ -92,7 +93,9 @@ class Bench:
 
 
 def _pulse(bench: Bench) -> list[Recovery]:
-    simulation, record = bench.run(120, [(0, {"atu_mg_l": 10}), (30, {"acetate_mg_l": 50})])
+    simulation, record = bench.run(
+        150, [(0, {"atu_mg_l": 10}), (30, {"acetate_mg_l": 50})], sludge=_WASHED
+    )
     unfed_mg_l_h = float(simulation.column("true_our_mg_l_h")[600:1680].mean())
     mark, y_h = record.marks_of("substrate")[0], bench.kinetics["y_h"]
     return [
@@ -105,9 +108,9 @@ def _pulse(bench: Bench) -> list[Recovery]:
 
 def _sewage(bench: Bench) -> list[Recovery]:
     events = [(0.0, {"atu_mg_l": 10.0}), (30.0, {"sewage_share": 0.25})]
-    _, record = bench.run(110, events, sewage={"SS": _SEWAGE_SS_MG_L})
+    _, record = bench.run(240, events, sewage={"SS": _SEWAGE_SS_MG_L}, sludge=_WASHED)
     mark = record.marks_of("sample")[0]
-    assay = substrate.readily_biodegradable_cod(record, mark, bench.kinetics["y_h"])
+    assay = sewage.readily_biodegradable_cod(record, mark, bench.kinetics["y_h"])
     return [Recovery("readily biodegradable COD", _SEWAGE_SS_MG_L, assay)]
 
 

@@ -83,10 +83,11 @@ def sour(
 
 
 def _unfed_level(record: Respirogram) -> Level:
-    """Over the user's window, or else the 20 min before the first feed or the end."""
-    if record.is_window or len(record.time_s) == 1:
-        half_s = max(record.spacing_s / 2.0, 60.0) if len(record.time_s) < 3 else 0.0
-        return record.level(record.first_s - half_s, record.last_s + half_s)
+    """Over the user's window, an endogenous stage, or 20 min before the first feed or the end."""
+    if record.is_window or len(record.time_s) < 3:
+        return record.whole_level()
+    if record.unfed_s:
+        return record.level(*record.unfed_s)
     upsets = [m.time_s for m in record.additions if m.dose.kind != "atu"]
     to_s = min([record.last_s, *(time_s - MARK_SLACK_S for time_s in upsets)])
     if to_s <= record.first_s:
@@ -95,7 +96,7 @@ def _unfed_level(record: Respirogram) -> Level:
             " stretch when the sludge was unfed."
         )
     from_s = max(to_s - max(_WINDOW_S, 3.0 * record.spacing_s), record.quiet_since_s(to_s))
-    return record.level(from_s, to_s)
+    return record.level(min(from_s, to_s - 60.0), to_s)
 
 
 def _solids(

@@ -1,7 +1,7 @@
 """The oxygen half-saturation constant, from a fall of DO to zero with the air off.
 
-dDO/dt = -R DO / (K + DO) is solved and fitted to the readings, through the probe's lag. Neither
-kLa nor an estimate of OUR comes into it.
+dDO/dt = -R DO / (K + DO) is solved and fitted to the readings, through the probe's lag. R may
+drift, since fed sludge grows meanwhile. Neither kLa nor an estimate of OUR comes into it.
 """
 
 import math
@@ -11,13 +11,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import OptimizeResult, least_squares
 from scipy.signal import lfilter
-from scipy.special import wrightomega
+from scipy.special import exprel, wrightomega
 
 from respira.analysis import figures
 from respira.analysis.assays import checks
-from respira.analysis.assays.respirogram import Array, Readings, Respirogram
+from respira.analysis.assays.respirogram import PROBE_SD, Array, Readings, Respirogram
 from respira.analysis.assays.result import Assay, Check, Quantity
 from respira.analysis.intervals import unit_covariance
+from respira.analysis.stretches import noise_sd
 from respira.durations import format_duration
 from respira.errors import RespiraError
 
@@ -29,6 +30,7 @@ _FEWEST_READINGS = 15
 _LAG_SD_SHARE = 0.25
 _UNKNOWN_LAG_S = 15.0
 _MODEL_STEPS = 2000
+_DRIFT_SD_PER_H = 0.2  # a prior, for falls too short or too noisy to show it
 
 
 def deep_fall(readings: Readings) -> tuple[Array, Array] | None:
@@ -70,10 +72,11 @@ def half_saturation(record: Respirogram) -> Assay:
     time_s, do_mg_l = fall
     lag_s = record.probe_lag_s
     fit = _fit(time_s, do_mg_l, lag_s or 0.0)
-    _, rate_mg_l_h, constant_mg_l, zero_mg_l = fit.x
+    _, rate_mg_l_h, constant_mg_l, zero_mg_l, _ = fit.x
+    residuals = fit.fun[:-1]
     other_lag_s = _UNKNOWN_LAG_S if lag_s is None else lag_s * (1.0 + _LAG_SD_SHARE)
     sd = np.hypot(_parameter_sd(fit), _fit(time_s, do_mg_l, other_lag_s).x - fit.x)
-    last_mg_l = float(do_mg_l[-1] + fit.fun[-1] - zero_mg_l)
+    last_mg_l = float(do_mg_l[-1] + residuals[-1] - zero_mg_l)
     bend_s = 3600.0 * constant_mg_l / rate_mg_l_h
     title = (
         f"Oxygen half-saturation, {format_duration(time_s[0])} to {format_duration(time_s[-1])}"
@@ -84,9 +87,19 @@ def half_saturation(record: Respirogram) -> Assay:
         "Monod's OUR = R DO / (K + DO), fitted to the fall of DO with the air off. Diffusion into"
         " flocs and oxygen from the surface both count towards K.",
         [
-            Quantity("half_saturation_mg_l", "Half-saturation K", constant_mg_l, sd[2], "mg/L"),
             Quantity(
-                "unlimited_our_mg_l_h", "OUR with oxygen in excess", rate_mg_l_h, sd[1], "mg/L/h"
+                "half_saturation_mg_l",
+                "Half-saturation K",
+                constant_mg_l,
+                math.hypot(sd[2], PROBE_SD * constant_mg_l),
+                "mg/L",
+            ),
+            Quantity(
+                "unlimited_our_mg_l_h",
+                "OUR with oxygen in excess",
+                rate_mg_l_h,
+                math.hypot(sd[1], PROBE_SD * rate_mg_l_h),
+                "mg/L/h",
             ),
         ],
         [
@@ -112,15 +125,16 @@ def half_saturation(record: Respirogram) -> Assay:
             ),
             checks.nitrification_stopped(record, float(time_s[0])),
         ],
-        partial(_draw, time_s, do_mg_l, fit.fun, title),
+        partial(_draw, time_s, do_mg_l, residuals, title),
         {"from_s": time_s[0], "to_s": time_s[-1]},
     )
 
 
 def _readings(parameters: Array, time_s: Array, lag_s: float) -> Array:
-    start_mg_l, rate_mg_l_h, constant_mg_l, zero_mg_l = parameters
+    start_mg_l, rate_mg_l_h, constant_mg_l, zero_mg_l, drift_per_h = parameters
     grid_s, step_s = np.linspace(0.0, time_s[-1] - time_s[0], _MODEL_STEPS, retstep=True)
-    used_mg_l = rate_mg_l_h * grid_s / 3600.0
+    hours = grid_s / 3600.0
+    used_mg_l = rate_mg_l_h * hours * exprel(drift_per_h * hours)
     do_mg_l = constant_mg_l * wrightomega(
         (start_mg_l - used_mg_l) / constant_mg_l + math.log(start_mg_l / constant_mg_l)
     )
@@ -140,17 +154,20 @@ def _readings(parameters: Array, time_s: Array, lag_s: float) -> Array:
 
 def _fit(time_s: Array, do_mg_l: Array, lag_s: float) -> OptimizeResult:
     start_mg_l = max(float(do_mg_l[0]), _DEEP_MG_L)
+    prior_weight = max(noise_sd(do_mg_l), 1e-4) / _DRIFT_SD_PER_H
     return least_squares(
-        lambda guess: _readings(guess, time_s, lag_s) - do_mg_l,
-        [start_mg_l, 7200.0 * start_mg_l / (time_s[-1] - time_s[0]), 0.3, 0.0],
-        bounds=([0.01, 1e-3, 1e-3, -1.0], [30.0, np.inf, 10.0, 1.0]),
+        lambda guess: np.append(
+            _readings(guess, time_s, lag_s) - do_mg_l, prior_weight * guess[4]
+        ),
+        [start_mg_l, 7200.0 * start_mg_l / (time_s[-1] - time_s[0]), 0.3, 0.0, 0.0],
+        bounds=([0.01, 1e-3, 1e-3, -1.0, -1.0], [30.0, np.inf, 10.0, 1.0, 1.0]),
         x_scale="jac",
     )
 
 
 def _parameter_sd(fit: OptimizeResult) -> Array:
     """Widened where neighbouring residuals are alike, and so tell less than their number."""
-    residuals = fit.fun
+    residuals = fit.fun[:-1]
     count = max(5, min(20, len(residuals) // 3))
     block_sums = np.array([part.sum() for part in np.array_split(residuals, count)])
     variance = max(

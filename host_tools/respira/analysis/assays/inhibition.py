@@ -1,11 +1,12 @@
 """Inhibition by each level of a toxicant, and the EC50 through them."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.optimize import least_squares
 from scipy.special import expit
@@ -24,6 +25,10 @@ _SHORTEST_TREND_S = 900.0
 _LONGEST_CONTACT_S = 3 * 3600.0  # that of OECD 209
 _PLAUSIBLE_GROWTH_PER_H = (-0.1, 0.5)
 _FEWEST_LEVELS = 3
+_LARGEST_CONTROL_CV = 0.3  # OECD 209's
+_ASSUMED_CONTROL_CV = 0.1
+
+DrawOur = Callable[[Axes], tuple[float, float, float, str]]
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class _Point:
     share: float  # of the control's OUR that is lost
     own_sd: float
     control_sd: float  # the error of the control moves all of a run's points together
-    contact_s: float
+    contact_s: float | None
 
 
 @dataclass(frozen=True)
@@ -45,18 +50,65 @@ class _Series:
 def inhibition(records: Sequence[Respirogram]) -> Assay:
     """Doses add up within a record, and each record is its own control."""
     series = [_series(record) for record in records]
-    points = sorted((point for each in series for point in each.points), key=lambda p: p.mg_l)
+    return _assay(
+        f"Inhibition by {records[0].marks_of('inhibitor')[0].dose.name}",
+        "the same sludge before the first dose as the control",
+        [point for each in series for point in each.points],
+        [check for each in series for check in each.checks],
+        partial(plots.draw_our, record=records[0], lines=series[0].lines),
+    )
+
+
+def bottle_inhibition(records: Sequence[Respirogram], levels_mg_l: Sequence[float]) -> Assay:
+    """Each record is a vessel at one level, and those at 0 are the controls."""
+    if len(levels_mg_l) != len(records) or 0.0 not in levels_mg_l or not any(levels_mg_l):
+        raise RespiraError(
+            f"Give one --level for each of the {len(records)} files, in their order: 0 for a"
+            " control, and at least one of each kind."
+        )
+    rates = [record.whole_level() for record in records]
+    controls = [rate for rate, mg_l in zip(rates, levels_mg_l, strict=True) if not mg_l]
+    mean = float(np.mean([rate.mg_l_h for rate in controls]))
+    if mean <= 0.0:
+        raise RespiraError("The controls' OUR is not above zero.")
+    name = f"The controls agree within {100 * _LARGEST_CONTROL_CV:g} %"
+    cv, agree = _ASSUMED_CONTROL_CV, Check(name, None, "there is only one")
+    if len(controls) > 1:
+        cv = float(np.std([rate.mg_l_h for rate in controls], ddof=1)) / mean
+        agree = Check(name, cv <= _LARGEST_CONTROL_CV, f"CV {100 * cv:.1f} % of {mean:.3g} mg/L/h")
+    points, found = [], [agree]
+    for record, rate, mg_l in zip(records, rates, levels_mg_l, strict=True):
+        left = rate.mg_l_h / mean
+        if mg_l:  # a test vessel differs from its twin as much as the controls do
+            own_sd = math.hypot(rate.sd_mg_l_h / mean, left * cv)
+            points.append(_Point(mg_l, 1.0 - left, own_sd, left * cv / len(controls) ** 0.5, None))
+        found += [
+            replace(check, detail=f"{record.name}: {check.detail}")
+            for check in checks.conditions(record, rate.from_s, rate.to_s)
+            if check.passed is False
+        ]
+    return _assay("Inhibition", "no abiotic control", points, found, None)
+
+
+def _assay(
+    title: str,
+    difference: str,
+    points: list[_Point],
+    found: list[Check],
+    draw_our: DrawOur | None,
+) -> Assay:
+    points = sorted(points, key=lambda point: point.mg_l)
     quantities = [
         Quantity(
             f"inhibition_{number}_percent",
-            f"Inhibition at {point.mg_l:g} mg/L, after {format_duration(point.contact_s)}",
+            f"Inhibition at {point.mg_l:g} mg/L"
+            + (f", after {format_duration(point.contact_s)}" if point.contact_s else ""),
             100.0 * point.share,
             100.0 * math.hypot(point.own_sd, point.control_sd),
             "%",
         )
         for number, point in enumerate(points, 1)
     ]
-    found = [check for each in series for check in each.checks]
     levels = len({point.mg_l for point in points})
     least, most = min(point.share for point in points), max(point.share for point in points)
     curve = None
@@ -66,16 +118,15 @@ def inhibition(records: Sequence[Respirogram]) -> Assay:
     if levels > 1:
         detail = f"{levels} levels, from {100.0 * least:.0f} to {100.0 * most:.0f} %"
         enough = levels >= _FEWEST_LEVELS and least < 0.5 < most
-        found.insert(0, Check("Three levels or more lie around the EC50", enough, detail))
-    title = f"Inhibition by {records[0].marks_of('inhibitor')[0].dose.name}"
+        found = [Check("Three levels or more lie around the EC50", enough, detail), *found]
     return Assay(
         "inhibition",
         title,
-        "1 - OUR / the control's OUR, calculated as in OECD 209 but with the same sludge before"
-        " the first dose as the control, and a Hill curve through the levels. kLa cancels.",
+        f"1 - OUR / the control's OUR, calculated as in OECD 209 but with {difference}, and a"
+        " Hill curve through the levels.",
         quantities,
         found,
-        partial(_draw, records[0], series[0].lines, points, curve, title),
+        partial(_draw, draw_our, points, curve, title),
         {"levels_mg_l": [point.mg_l for point in points]},
     )
 
@@ -154,11 +205,9 @@ def _substrate_in_excess(record: Respirogram, first_dose_s: float, end_s: float)
     name = "Substrate lasted to the end"
     feeds = [m for m in record.marks if m.dose.kind == "substrate" and m.time_s < first_dose_s]
     try:
-        cod_mg_l, _ = feeds[-1].dose.cod_mg_l(record.volume_l)
+        cod_mg_l, _ = feeds[-1].dose.cod_mg_l(record.volume_l, feeds[-1].dose.likely_basis)
     except (IndexError, RespiraError):
-        return Check(
-            name, None, "no feed is marked as COD; running out would look like inhibition"
-        )
+        return Check(name, None, "no feed is marked; running out would look like inhibition")
     used = record.oxygen_mg_l(feeds[-1].time_s, end_s) / (1.0 - USUAL_YIELD) / cod_mg_l
     return Check(name, used < 0.8, f"about {100.0 * used:.0f} % of it was used")
 
@@ -195,14 +244,12 @@ def _fit_curve(points: Sequence[_Point]) -> tuple[Array, list[Quantity]]:
 
 
 def _draw(
-    record: Respirogram,
-    lines: Sequence[plots.Line],
-    points: Sequence[_Point],
-    curve: Array | None,
-    title: str,
+    draw_our: DrawOur | None, points: Sequence[_Point], curve: Array | None, title: str
 ) -> Figure:
-    figure, (upper, lower) = figures.panels(2, title, share_x=False)
-    upper.set_xlabel(plots.draw_our(upper, record, lines)[-1])
+    figure, axes = figures.panels(2 if draw_our else 1, title, share_x=False)
+    if draw_our:
+        axes[0].set_xlabel(draw_our(axes[0])[-1])
+    lower = axes[-1]
     lower.errorbar(
         [point.mg_l for point in points],
         [100.0 * point.share for point in points],

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from respira.analysis.assays.result import Check
 from respira.doses import Dose
@@ -17,6 +17,7 @@ from respira.errors import RespiraError
 
 Array = NDArray[np.float64]
 
+PROBE_SD = 0.02  # relative: its calibration, and with it the saturation
 MARK_SLACK_S = 120.0  # people dose first and mark afterwards
 MIXING_S = 180.0  # for a dose to mix, and the estimate to follow
 _FINEST_STEP_S = 10.0
@@ -71,6 +72,8 @@ class Respirogram:
     probe_lag_s: float | None = None
     warnings: Sequence[str] = field(default_factory=list)
     is_window: bool = False  # the user chose this stretch, so an assay of one stretch takes it all
+    reach_s: float = 0.0  # where values are slopes: half the length of a fall
+    unfed_s: tuple[float, float] | None = None  # a stage that an experiment calls endogenous
 
     @cached_property
     def spacing_s(self) -> float:
@@ -93,6 +96,15 @@ class Respirogram:
     @cached_property
     def additions(self) -> list[Mark]:
         return [mark for mark in self.marks if mark.dose.kind != "solids"]
+
+    def volume_before_l(self, mark: Mark) -> float | None:
+        """The reactor's, with every earlier sample."""
+        earlier = [m for m in self.marks_of("sample") if m.time_s < mark.time_s]
+        return self.volume_l and self.volume_l + sum(m.dose.volume_l or 0.0 for m in earlier)
+
+    def sample_share(self, mark: Mark) -> float:
+        """The share of the mixture that a marked sample makes."""
+        return mark.dose.share_of_mixture(self.volume_before_l(mark))
 
     def quiet_since_s(self, time_s: float) -> float:
         """When the last addition before a moment had mixed in, or else the record began."""
@@ -129,12 +141,18 @@ class Respirogram:
         mean, middle_s = float(self.our_mg_l_h[rows].mean()), float(self.time_s[rows].mean())
         return Level(mean, sd, from_s, to_s, middle_s)
 
+    def whole_level(self) -> Level:
+        return self.level(self.first_s - self.reach_s, self.last_s + self.reach_s)
+
     def smooth(self, from_s: float, to_s: float) -> tuple[Array, Array]:
         """OUR on an even grid, calm enough to find peaks and crossings in."""
         step_s = max(_FINEST_STEP_S, self.spacing_s / 4.0)
         grid_s = from_s + step_s * np.arange(max(2, int((to_s - from_s) / step_s) + 1))
         rates = np.interp(grid_s, self.time_s, self.our_mg_l_h)
-        return grid_s, uniform_filter1d(rates, int(_SMOOTHING_S / step_s) | 1, mode="nearest")
+        width = int(_SMOOTHING_S / step_s) | 1
+        # The median takes out the ringing of an estimate at a jump, and keeps the jump.
+        rates = median_filter(rates, width, mode="nearest")
+        return grid_s, uniform_filter1d(rates, width, mode="nearest")
 
     def oxygen_mg_l(self, from_s: float, to_s: float) -> float:
         """The area under OUR."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from respira.analysis.assays.respirogram import Array, Mark, Readings, Respirogram, span
+from respira.analysis.assays.respirogram import PROBE_SD, Array, Mark, Readings, Respirogram, span
 from respira.analysis.assays.result import Check
 from respira.analysis.slopes import fit_slope
 from respira.analysis.smoother import smooth
@@ -26,7 +26,6 @@ from respira.records.timeline import read_timeline, time_columns
 from respira_fw.settings import defaults
 
 MAX_MARKS = 2000
-_PROBE_SD = 0.02  # relative: its calibration, and with it the saturation
 _UNMEASURED_KLA_SD = 0.10
 _SMOOTHED_AROUND_S = (3600.0, 4 * 3600.0)  # before and after a dose; elsewhere delay is harmless
 _STARTING_S = 120.0
@@ -89,6 +88,7 @@ def read_respirogram(
         ),
         marks=[m for m in record.marks if m.time_s <= to_s or m.dose.kind == "solids"],
         is_window=given.from_s is not None,
+        unfed_s=record.unfed_s if given.to_s is None else None,
         volume_l=given.volume_l or record.volume_l,
         probe_lag_s=record.probe_lag_s if given.probe_lag_s is None else given.probe_lag_s,
     )
@@ -164,13 +164,24 @@ def _from_run(run: Run, given: Given) -> Respirogram:
         our_sd_mg_l_h,
         readings,
         marks,
-        math.hypot(kla_sd, _PROBE_SD),
+        math.hypot(kla_sd, PROBE_SD),
         check,
         settings["reactor.volume_l"],
         settings["reactor.flow_l_h"],
         settings["probe.lag_s"],
         list(dict.fromkeys(warnings)),
+        unfed_s=_endogenous_stage_s(run, start_s, float(time_s[-1])),
     )
+
+
+def _endogenous_stage_s(run: Run, start_s: float, end_s: float) -> tuple[float, float] | None:
+    changes = [event for event in run.events if event.kind in ("stage", "finished")]
+    ends_s = [*(event.time_s - start_s for event in changes[1:]), end_s]
+    for event, to_s in zip(changes, ends_s, strict=False):
+        from_s = event.time_s - start_s
+        if re.fullmatch("endogen[a-z]+", fold(event.text)) and to_s > from_s + _STARTING_S:
+            return from_s, to_s
+    return None
 
 
 def _kla_sd(given: Given, run: Run | None, settings: dict[str, Any]) -> tuple[float, Check]:
@@ -231,13 +242,14 @@ def _from_file(path: Path, given: Given, hints: Hints) -> Respirogram:
         if cells[row].strip()
     ]
     if column is None:
-        our_s, our_mg_l_h, our_sd_mg_l_h = _slopes(time_s, do_mg_l, duty)
+        our_s, our_mg_l_h, our_sd_mg_l_h, lengths_s = _slopes(time_s, do_mg_l, duty)
+        reach_s = float(np.median(lengths_s)) / 2.0 if len(our_s) else 0.0
         kla_sd, check = (
             0.0,
             Check("OUR comes from falls of DO, without kLa", True, f"{len(our_s)} of them"),
         )
     else:
-        our_s, our_sd_mg_l_h = time_s, np.full(len(time_s), np.nan)
+        our_s, our_sd_mg_l_h, reach_s = time_s, np.full(len(time_s), np.nan), 0.0
         our_mg_l_h = table.numbers(column)[timeline.rows] * _per_hour(column, given, warnings)
         impossible = (our_mg_l_h < -100.0) | (our_mg_l_h > 5000.0)
         if impossible.any():
@@ -251,9 +263,10 @@ def _from_file(path: Path, given: Given, hints: Hints) -> Respirogram:
         our_sd_mg_l_h,
         Readings(time_s, do_mg_l, temperature_c, duty),
         _marks(logged, given),
-        math.hypot(kla_sd, _PROBE_SD),
+        math.hypot(kla_sd, PROBE_SD),
         check,
         warnings=warnings,
+        reach_s=reach_s,
     )
 
 
@@ -289,11 +302,12 @@ def _per_hour(column: str, given: Given, warnings: list[str]) -> float:
     return 1.0
 
 
-def _slopes(time_s: Array, do_mg_l: Array, duty: Array | None) -> tuple[Array, Array, Array]:
+def _slopes(time_s: Array, do_mg_l: Array, duty: Array | None) -> Array:
+    """Rows of each fall's middle, OUR, standard uncertainty and length."""
     found = []
     for from_s, to_s in falling_stretches(time_s, do_mg_l, duty):
         rows = span(time_s, from_s, to_s)
         slope = fit_slope(time_s[rows], do_mg_l[rows])
-        found.append(((from_s + to_s) / 2.0, -3600.0 * slope.per_s, 3600.0 * slope.sd_per_s))
-    middle_s, our_mg_l_h, sd_mg_l_h = np.array(found).reshape(-1, 3).T
-    return middle_s, our_mg_l_h, sd_mg_l_h
+        rate, sd = -3600.0 * slope.per_s, 3600.0 * slope.sd_per_s
+        found.append(((from_s + to_s) / 2.0, rate, sd, to_s - from_s))
+    return np.array(found).reshape(-1, 4).T

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from respira.analysis.assays import endogenous, growth, substrate
+from respira.analysis.assays import endogenous, growth, sewage, substrate
 from respira.analysis.assays.half_saturation import deep_fall, half_saturation
 from respira.analysis.assays.inhibition import inhibition
 from respira.analysis.assays.nitrification import nitrification_rate
@@ -90,7 +90,8 @@ def for_each_mark(
 def _attempts(record: Respirogram, dose_as: str | None) -> Iterator[tuple[str, Attempt]]:
     upsets = [mark for mark in record.additions if mark.dose.kind != "atu"]
     is_batch = not record.flow_l_h
-    if is_batch and record.additions and (not upsets or upsets[0].time_s > record.first_s + 300):
+    starts_unfed = not upsets or upsets[0].time_s > record.first_s + 300
+    if record.unfed_s or (is_batch and record.additions and starts_unfed):
         yield "endogenous rate", partial(endogenous.endogenous, record)
     if any(mark.dose.kind == "solids" for mark in record.marks):
         yield "SOUR", partial(endogenous.sour, record)
@@ -102,7 +103,7 @@ def _attempts(record: Respirogram, dose_as: str | None) -> Iterator[tuple[str, A
             yield "oxygen consumed", partial(substrate.oxygen_consumed, record, mark)
             yield (
                 "readily biodegradable COD",
-                partial(substrate.readily_biodegradable_cod, record, mark),
+                partial(sewage.readily_biodegradable_cod, record, mark),
             )
         elif (mark.dose.mg_l or 0.0) < _GROWTH_DOSE_MG_L:
             yield "oxygen consumed", partial(substrate.oxygen_consumed, record, mark)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from respira.cli import options, printing, reading
+from respira.cli import options, printing, reading, respirograms
 from respira.cli.options import DURATION, Number
 from respira.outputs import new_folder, to_json
 
@@ -14,40 +14,6 @@ if TYPE_CHECKING:
     from respira.analysis.assays.respirogram import Respirogram
     from respira.analysis.assays.survey import Survey
 
-_GIVEN = {
-    "marks": click.option(
-        "--mark",
-        "marks",
-        type=(DURATION, str),
-        multiple=True,
-        metavar="TIME TEXT",
-        help="What was added, and when. It replaces a logged mark within 2 min; repeatable.",
-    ),
-    "ignore_marks": click.option("--ignore-marks", is_flag=True, help="Leave out logged marks."),
-    "from_s": click.option("--from", "from_s", type=DURATION, help="Use the record from here."),
-    "to_s": click.option("--to", "to_s", type=DURATION, help="Use the record up to here."),
-    "volume_l": click.option(
-        "--volume", "volume_l", type=Number(1e-4, 1e6), metavar="L", help="Litres before a dose."
-    ),
-    "kla_sd_percent": click.option(
-        "--kla-sd",
-        "kla_sd_percent",
-        type=Number(0, 100),
-        metavar="PERCENT",
-        help="Standard uncertainty of kLa. Default: its calibration's, or 10.",
-    ),
-    "our_column": click.option("--our-column", metavar="NAME", help="A file's OUR column."),
-    "our_unit": click.option(
-        "--our-unit",
-        type=click.Choice(["mg/L/h", "mg/L/min", "mg/L/s", "mg/L/d"]),
-        help="That column's unit.",
-    ),
-}
-_dose_as = click.option(
-    "--dose-as",
-    type=click.Choice(["cod", "compound"]),
-    help="Whether a mark's amount is of COD or of the compound.",
-)
 _yield = click.option(
     "--yield",
     "given_yield",
@@ -79,7 +45,7 @@ def _assay(name: str, several: bool = False) -> Callable[[Callable[..., "Survey"
         def run(source: Any, hints: Any, out: Path | None, as_json: bool, **values: Any) -> None:
             from respira.analysis.assays.sources import Given, read_respirogram
 
-            fields = [field for field in (*_GIVEN, "probe_lag_s") if field in values]
+            fields = [field for field in (*respirograms.FLAGS, "probe_lag_s") if field in values]
             given = Given(**{field: values.pop(field) for field in fields})
             paths = source if several else [source]
             records = [read_respirogram(path, given, hints) for path in paths]
@@ -87,9 +53,7 @@ def _assay(name: str, several: bool = False) -> Callable[[Callable[..., "Survey"
                 name, function(records if several else records[0], **values), records, out, as_json
             )
 
-        decorated = options.out(options.as_json(reading.options(run)))
-        for option in reversed(_GIVEN.values()):
-            decorated = option(decorated)
+        decorated = respirograms.options(options.out(options.as_json(reading.options(run))))
         source = click.argument(
             "source", type=options.EXISTING_PATH, nargs=-1 if several else 1, required=True
         )
@@ -128,7 +92,7 @@ def _one(assay: Any) -> "Survey":
 
 
 @_assay("all")
-@_dose_as
+@respirograms.dose_as
 def _all(record: "Respirogram", dose_as: str | None) -> "Survey":
     """Every assay that the marks allow.
 
@@ -145,7 +109,8 @@ def _all(record: "Respirogram", dose_as: str | None) -> "Survey":
 def _endogenous(record: "Respirogram") -> "Survey":
     """OUR of unfed sludge.
 
-    Over --from to --to, or else the 20 min before the first dose or the end.
+    Over --from to --to; or else an experiment's stage named endogenous; or else the 20 min before
+    the first dose or the end.
 
     \b
     Example:
@@ -166,7 +131,8 @@ def _endogenous(record: "Respirogram") -> "Survey":
 def _sour(record: "Respirogram", solids: float | None, basis: str | None) -> "Survey":
     """OUR for each gram of solids, at 20 °C.
 
-    Over --from to --to, or else the 20 min before the first dose or the end.
+    Over --from to --to; or else an experiment's stage named endogenous; or else the 20 min before
+    the first dose or the end.
 
     \b
     Example:
@@ -192,7 +158,7 @@ def _oxygen(record: "Respirogram") -> "Survey":
 
 
 @_assay("yield")
-@_dose_as
+@respirograms.dose_as
 def _heterotrophic_yield(record: "Respirogram", dose_as: str | None) -> "Survey":
     """Heterotrophic yield, from each dose of a known substrate.
 
@@ -215,9 +181,9 @@ def _rbcod(record: "Respirogram", given_yield: float | None) -> "Survey":
     Example:
       respira assay rbcod runs/monday --mark 40min "1 L sewage" --volume 5 --yield 0.66
     """
-    from respira.analysis.assays import substrate, survey
+    from respira.analysis.assays import sewage, survey
 
-    assay = functools.partial(substrate.readily_biodegradable_cod, given_yield=given_yield)
+    assay = functools.partial(sewage.readily_biodegradable_cod, given_yield=given_yield)
     return survey.for_each_mark(record, ("sample",), assay)
 
 
@@ -289,15 +255,24 @@ def _nitrification(record: "Respirogram") -> "Survey":
 
 
 @_assay("inhibition", several=True)
-def _inhibition(records: Sequence["Respirogram"]) -> "Survey":
+@click.option(
+    "--level",
+    "levels_mg_l",
+    type=Number(0, 1e6),
+    multiple=True,
+    metavar="MG_L",
+    help="For separate vessels: the inhibitor in each SOURCE, in order; 0 for a control.",
+)
+def _inhibition(records: Sequence["Respirogram"], levels_mg_l: Sequence[float]) -> "Survey":
     """Inhibition at each level of a toxicant, and its EC50.
 
-    Doses add up within a SOURCE. The levels of several are pooled.
+    Marked doses add up within a SOURCE, and the levels of several are pooled.
 
     \b
     Example:
       respira assay inhibition runs/phenol
+      respira assay inhibition control.csv test.csv --level 0 --level 10
     """
-    from respira.analysis.assays.inhibition import inhibition
+    from respira.analysis.assays.inhibition import bottle_inhibition, inhibition
 
-    return _one(inhibition(records))
+    return _one(bottle_inhibition(records, levels_mg_l) if levels_mg_l else inhibition(records))
