@@ -16,6 +16,8 @@ _FEWEST_BLOCKS = 5
 class Direct(PlainEstimator):
     def _restart(self) -> None:
         self._blocks: list[tuple[float, float]] = []  # mean time, and mean DO less the supply
+        # What the air did before the first reading is unknown, and shows for a few lags.
+        self._unsettled_s = 3.0 * (self.reactor.probe_lag_s + self.reactor.aeration_lag_s)
         self._new_block()
 
     def _new_block(self) -> None:
@@ -24,6 +26,9 @@ class Direct(PlainEstimator):
         self._readings = 0
 
     def _take(self, step_s: float, reading_mg_l: float, supply_mg_l_h: float) -> None:
+        if self._unsettled_s > 0.0:
+            self._unsettled_s -= step_s
+            return
         self._time_s += step_s
         self._supplied_mg_l += supply_mg_l_h * step_s / 3600.0
         self._sum_s += self._time_s

@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from respira_fw.estimation.lag import LagFilter
     from respira_fw.settings import Settings
 
-KLA_WALK_PER_S = 0.018 * 0.018 / 3600.0  # relative variance
+KLA_WALK_PER_S = 0.014 * 0.014 / 3600.0  # relative variance
 _TREND_S = 7200.0
-_WANTED_SD = 0.012  # relative; no excitation is asked for while kLa is known better
+_WANTED_SD = 0.0105  # relative; no excitation is asked for while kLa is known better
 _LARGEST_OFFSET_MG_L = 0.25
 _SHORTEST_HALF_S = 150.0
 _LONGEST_HALF_S = 900.0

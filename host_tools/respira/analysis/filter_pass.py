@@ -29,7 +29,7 @@ _LAG_WALK_PER_S = 1e-4
 # What the filter learns about noise trails the truth by about this many steps.
 _NOISE_DELAY = 120
 _WALK_DELAY = 600
-_WALK_MARGIN = 1.5  # the walk is known only roughly, and too little costs more than too much
+_WALK_MARGIN = 2.0  # the walk is known only roughly, and too little costs more than too much
 _LEAST_WALK = 0.02**2  # any less, and the smoother's memory outgrows its overlap
 
 
@@ -48,9 +48,11 @@ def run_filter(
     learned = _learn(steps, settings, changes)
     step_s, reading = steps["step_s"].to_numpy(), steps["do_mg_l"].to_numpy()
     share, share_variance = _in_hindsight(
-        learned["share"], learned["share_variance"], KLA_WALK_PER_S * step_s
+        learned["share"], learned["share_variance"], KLA_WALK_PER_S * step_s, learned["drift"]
     )
-    lag_s, _ = _in_hindsight(learned["lag_s"], learned["lag_variance"], _LAG_WALK_PER_S * step_s)
+    lag_s, _ = _in_hindsight(
+        learned["lag_s"], learned["lag_variance"], _LAG_WALK_PER_S * step_s, np.zeros(len(steps))
+    )
     transition, drive = _balances(steps, settings, changes, share, lag_s)
 
     noise_variance = np.zeros_like(drive)
@@ -115,13 +117,16 @@ def _learn(
     for step_s, duty, reading, changed in _conditions(steps, reactor, settings, changes):
         if changed:
             estimator.configure(settings)
+        share = estimator.kla_share
         estimator.predict(step_s, duty)
+        drift = estimator.kla_share - share
         if not math.isnan(reading):
             estimator.update(reading)
         values.extend(
             (
                 estimator.do_mg_l,
                 estimator.kla_share,
+                drift,
                 estimator.probe_lag_s,
                 *estimator.parameter_variances(),
                 estimator.noise_variance(),
@@ -131,7 +136,7 @@ def _learn(
             )
         )
     names = (
-        "do_mg_l", "share", "lag_s", "share_variance", "lag_variance",
+        "do_mg_l", "share", "drift", "lag_s", "share_variance", "lag_variance",
         "noise_variance", "walk", "rejected_s", "fresh_starts",
     )  # fmt: skip
     return dict(zip(names, np.frombuffer(values).reshape(len(steps), -1).T, strict=True))
@@ -174,15 +179,17 @@ def _balances(
     return transition, drive
 
 
-def _in_hindsight(values: Array, variances: Array, walks: Array) -> tuple[Array, Array]:
-    """Rauch, Tung and Striebel's backward pass, for one parameter that walks at random."""
+def _in_hindsight(
+    values: Array, variances: Array, walks: Array, drifts: Array
+) -> tuple[Array, Array]:
+    """Rauch, Tung and Striebel's backward pass, for one parameter that drifts and walks."""
     if not variances.any():
         return values, variances
     means, spreads, added = array("d", values), array("d", variances), array("d", walks)
     for t in reversed(range(len(means) - 1)):
         ahead = max(spreads[t] + added[t + 1], variances[t + 1], 1e-30)
         gain = spreads[t] / ahead
-        means[t] += gain * (means[t + 1] - means[t])
+        means[t] += gain * (means[t + 1] - drifts[t + 1] - means[t])
         spreads[t] += gain * gain * (spreads[t + 1] - ahead)
     return np.frombuffer(means), np.frombuffer(spreads)
 

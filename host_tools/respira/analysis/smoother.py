@@ -4,7 +4,7 @@ A smoother with one fixed random walk would smear a jump over minutes. So the wa
 each round lets OUR move more freely wherever the last round found it moving.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
+from respira import settings as host_settings
 from respira.analysis.filter_pass import DO, OUR, FilterPass, SettingChanges, run_filter
 from respira.analysis.linear_smoother import Array, smooth_states
 from respira.errors import RespiraError
@@ -23,6 +24,8 @@ from respira_fw.estimation.lag import LONGEST_STEP_S, MOST_STEPS
 
 NEEDED_COLUMNS = ("time_s", "do_mg_l", "duty")
 OPTIONAL_COLUMNS = ("temperature_c", "kla_per_h", "do_sat_mg_l")
+
+Progress = Callable[[float], None]
 
 _FEWEST_READINGS = 10
 # Freedom is the variance allowed to a step, in squares of the change found around it, which is
@@ -43,23 +46,43 @@ class Smoothed:
     do_mg_l: Array
     our_mg_l_h: Array
     our_sd_mg_l_h: Array
+    after_gap: NDArray[np.bool_]  # nothing is known of the time since the row before
     jumps_s: list[float]  # where OUR changed suddenly, and beyond doubt
     warnings: list[str]
 
 
-def smooth_run(run: Run) -> Smoothed:
-    changes = [(event.time_s, event.data) for event in run.events if event.kind == "setting"]
-    return smooth(run.samples, run.meta.get("settings") or {}, changes)
+def smooth_run(run: Run, progress: Progress = lambda share: None) -> Smoothed:
+    try:
+        settings = _checked(run.meta.get("settings") or {}, {})
+        current, changes = dict(settings), []
+        for event in run.events:
+            if event.kind == "setting":
+                changes.append((event.time_s, _checked(event.data, current)))
+                current.update(changes[-1][1])
+    except RespiraError as error:
+        raise RespiraError(f"The settings logged in {run.folder} are damaged: {error}") from error
+    return smooth(run.samples, settings, changes, progress)
+
+
+def _checked(logged: object, current: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those that another version of Respira may have logged."""
+    if not isinstance(logged, dict):
+        raise RespiraError("they are not a table of names and values.")
+    known = host_settings.declarations()
+    return host_settings.check({name: logged[name] for name in logged if name in known}, current)
 
 
 def smooth(
-    samples: pd.DataFrame, settings: Mapping[str, Any], changes: SettingChanges = ()
+    samples: pd.DataFrame,
+    settings: Mapping[str, Any],
+    changes: SettingChanges = (),
+    progress: Progress = lambda share: None,
 ) -> Smoothed:
     """Smooth a run's samples, or a stretch of them. `settings` are those at its start."""
     rows, warnings = _usable_rows(samples)
     steps, places = _short_steps(rows)
     learned = run_filter(steps, {**table.defaults(), **settings}, changes)
-    mean, variance = _reweighted(learned)
+    mean, variance = _reweighted(learned, progress)
     our_mg_l_h = mean[:, OUR]
     sd_mg_l_h = np.hypot(np.sqrt(variance[:, OUR]), learned.kla_relative_sd * our_mg_l_h)
 
@@ -73,7 +96,10 @@ def smooth(
     )
     jumps_s = steps["time_s"].to_numpy()[_jumps(our_mg_l_h, variance[:, OUR])]
     time_s = rows["time_s"].to_numpy()
-    return Smoothed(time_s, do_mg_l, shown_mg_l_h, shown_sd_mg_l_h, jumps_s.tolist(), warnings)
+    after_gap = np.isin(places, learned.after_gaps)
+    return Smoothed(
+        time_s, do_mg_l, shown_mg_l_h, shown_sd_mg_l_h, after_gap, jumps_s.tolist(), warnings
+    )
 
 
 def _usable_rows(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -113,11 +139,12 @@ def _short_steps(rows: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.int_]]:
     return steps, places
 
 
-def _reweighted(learned: FilterPass) -> tuple[Array, Array]:
+def _reweighted(learned: FilterPass, progress: Progress) -> tuple[Array, Array]:
     noise_variance = learned.noise_variance.copy()
     steady = learned.noise_variance[:, OUR]
     mean, variance = smooth_states(learned.model, noise_variance)
     for round_number in range(_BROAD_ROUNDS + _SHARP_ROUNDS):
+        progress(0.4 + 0.6 * round_number / (_BROAD_ROUNDS + _SHARP_ROUNDS))
         change = np.diff(mean[:, OUR], prepend=mean[0, OUR])
         change[learned.after_gaps] = 0.0
         freedom = _BROAD_FREEDOM * ndimage.gaussian_filter1d(change**2, _BROAD_STEPS)

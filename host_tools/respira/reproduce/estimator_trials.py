@@ -1,6 +1,5 @@
 """Simulated runs on which the lag filter and the basic filter are scored side by side."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,6 +18,10 @@ START_UP_S = 600  # left out of every score
 STEP_AT_S = 1800
 ON_OFF_NOISE_MG_L = 0.15  # the basic filter's published tuning for the on/off method
 BAND_SD = 1.96
+SEEDS = range(20)
+COVERAGE_PERCENT = (90.0, 99.0)
+MOST_BIAS_PERCENT = 3.0
+MOST_DISTURBANCE_MG_L = 0.4
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,21 @@ class Estimates:
         """How often the 95 % band holds the truth. A second with no figure counts as a miss."""
         return 100.0 * float(np.mean((np.abs(self.error) <= BAND_SD * self.sd)[:, start_s:]))
 
-    def times_to_90_s(self, at_s: int = STEP_AT_S) -> Array:
+    def quiet_error(self) -> float:
+        return self.rms_error(end_s=STEP_AT_S)
+
+    def step_response(self) -> Array:
+        """The error from the step on, as a share of it: -1 at first, and above 0 past it."""
+        step = self.truth[:, STEP_AT_S, None] - self.truth[:, STEP_AT_S - 1, None]
+        return self.error[:, STEP_AT_S:] / step
+
+    def times_to_90_s(self) -> Array:
         """For each seed, how long until the estimate first comes within a tenth of the step."""
-        step = self.truth[:, at_s, None] - self.truth[:, at_s - 1, None]
-        reached = self.error[:, at_s:] / step >= -0.1
+        reached = self.step_response() >= -0.1
         return np.where(reached.any(axis=1), reached.argmax(axis=1), np.inf)
+
+    def time_to_90_s(self) -> float:
+        return float(np.median(self.times_to_90_s()))
 
 
 @dataclass(frozen=True)
@@ -58,6 +71,9 @@ class Trial:
     basic: Estimates  # on the same readings and duties
     true_do_mg_l: Array
     warnings: list[set[str]]  # those that each seed raised
+
+    def error_ratio(self) -> float:
+        return self.basic.rms_error() / self.lag.rms_error()
 
 
 def varied(
@@ -126,5 +142,6 @@ def run_trial(
     return Trial(Estimates(truth, *found[:2]), Estimates(truth, *found[2:]), do_mg_l, warnings)
 
 
-def rounded(value: float, digits: int) -> str:
-    return f"{value:.{digits}f}" if math.isfinite(value) else "never"
+def band_is_honest(estimates: Estimates) -> bool:
+    low, high = COVERAGE_PERCENT
+    return low <= estimates.coverage_percent() <= high

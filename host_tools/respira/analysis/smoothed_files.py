@@ -1,0 +1,75 @@
+"""A smoothed run as a table and a plot."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from respira.analysis import figures
+from respira.analysis.smoother import Smoothed
+from respira.outputs import to_json
+from respira.records.run_folder import Run
+
+FORMAT = 1
+TABLE, PLOT, SUMMARY = "smoothed.csv", "smoothed.png", "smoothed.json"
+
+_MOST_POINTS = 4000
+
+
+def save(run: Run, smoothed: Smoothed, folder: Path, warnings: list[str]) -> dict[str, Any]:
+    """Write the three files, and return the summary."""
+    table = pd.DataFrame(
+        {
+            "time_s": smoothed.time_s,
+            "do_est_mg_l": smoothed.do_mg_l.round(4),
+            "our_mg_l_h": smoothed.our_mg_l_h.round(4),
+            "our_sd_mg_l_h": smoothed.our_sd_mg_l_h.round(4),
+        }
+    )
+    table.to_csv(folder / TABLE, index=False, float_format="%.13g", lineterminator="\n")
+    _plot(run, table, folder / PLOT)
+
+    # Faults and gaps are left out, not bridged.
+    our_mg_l_h = 0.5 * (smoothed.our_mg_l_h[1:] + smoothed.our_mg_l_h[:-1])
+    hours = np.diff(smoothed.time_s) / 3600.0
+    known = np.isfinite(our_mg_l_h) & ~smoothed.after_gap[1:]
+    uptake_mg_l, known_h = float(our_mg_l_h[known] @ hours[known]), float(hours[known].sum())
+    summary = {
+        "rows": len(table),
+        "covered_s": 3600.0 * known_h,
+        "mean_our_mg_l_h": uptake_mg_l / known_h if known_h else None,
+        "uptake_mg_l": uptake_mg_l,
+        "jumps_s": smoothed.jumps_s,
+        "folder": folder,
+        "warnings": [*warnings, *smoothed.warnings],
+    }
+    (folder / SUMMARY).write_text(to_json({"format": FORMAT, **summary}), encoding="utf-8")
+    return summary
+
+
+def _plot(run: Run, table: pd.DataFrame, path: Path) -> None:
+    logged = run.samples.reindex(columns=["do_mg_l", "our_mg_l_h", "true_our_mg_l_h"])
+    rows = table.join(logged.rename(columns={"our_mg_l_h": "live"}))
+    means = rows.groupby(np.arange(len(rows)) // -(-len(rows) // _MOST_POINTS)).mean()
+    per_unit_s, time_label = figures.time_axis(table["time_s"].to_numpy())
+    time = means["time_s"] / per_unit_s
+    our, half_band = means["our_mg_l_h"], 1.96 * means["our_sd_mg_l_h"]
+
+    title = str(run.meta.get("name") or run.folder.resolve().name)
+    figure, (uptake, oxygen) = figures.panels(2, title)
+    uptake.plot(time, our, color=figures.RED, lw=1.3, label="smoothed", zorder=3)
+    uptake.fill_between(
+        time, our - half_band, our + half_band,
+        color=figures.ORANGE, alpha=0.3, lw=0, label="95 % band",
+    )  # fmt: skip
+    if means["true_our_mg_l_h"].notna().any():
+        uptake.plot(time, means["true_our_mg_l_h"], color=figures.BLACK, lw=0.6, label="true")
+    uptake.set(ylabel="OUR (mg/L/h)", ylim=uptake.get_ylim())  # not the live figure's start-up
+    uptake.plot(time, means["live"], color=figures.GREY, lw=0.6, label="live", zorder=1)
+    oxygen.plot(time, means["do_mg_l"], color=figures.SKY, lw=0.8, label="reading")
+    oxygen.plot(time, means["do_est_mg_l"], color=figures.BLUE, lw=1.1, label="smoothed")
+    oxygen.set(ylabel="DO (mg/L)", xlabel=time_label)
+    for panel in (uptake, oxygen):
+        panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False)
+    figures.save(figure, path)

@@ -1,0 +1,67 @@
+from pathlib import Path
+
+import click
+
+from respira.cli import options, printing, reading
+from respira.durations import format_duration
+from respira.outputs import results_folder
+from respira.records.hints import NO_HINTS, Hints
+
+_MOST_JUMPS_SHOWN = 12
+
+
+@click.command("smooth")
+@click.argument("file", type=options.EXISTING_PATH)
+@options.config
+@options.assignments
+@options.out
+@options.as_json
+@reading.options
+def command(
+    file: Path,
+    config: Path | None,
+    assignments: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+    hints: Hints,
+) -> None:
+    """Give a finished run an OUR curve with no delay.
+
+    FILE is a run folder, or a meter's file as for `respira replay`. Use --set to correct a setting
+    afterward, such as a kLa that was measured later. FILE itself is never changed.
+
+    \b
+    Example:
+      respira smooth runs/monday --set reactor.kla_per_h=12.4
+    """
+    from respira import settings
+    from respira.analysis import smoothed_files
+    from respira.analysis.smoother import smooth_run
+    from respira.hil.replay import replay
+    from respira.records.run_folder import is_run_folder, read_run
+
+    changes = settings.gather(config, assignments)
+    with printing.progress("Smoothing") as progress:
+        if is_run_folder(file) and not changes and hints == NO_HINTS:
+            run = read_run(file)
+            with results_folder(out, "smooth") as folder:
+                result = smoothed_files.save(run, smooth_run(run, progress), folder, [])
+        else:
+            replayed = replay(
+                file, out, "cpython", changes, hints, lambda done: progress(done / 2)
+            )
+            run = read_run(replayed["folder"])
+            smoothed = smooth_run(run, lambda done: progress((1 + done) / 2))
+            result = smoothed_files.save(run, smoothed, run.folder, replayed["warnings"])
+
+    lines = [f"Smoothed {result['rows']} rows of {file}."]
+    if result["mean_our_mg_l_h"] is not None:
+        lines.append(
+            f"Mean OUR: {result['mean_our_mg_l_h']:.2f} mg/L/h, or {result['uptake_mg_l']:.2f} mg/L"
+            f" of oxygen in {format_duration(result['covered_s'])}"
+        )
+    if jumps_s := result["jumps_s"]:
+        times = ", ".join(f"{time_s:.0f} s" for time_s in jumps_s[:_MOST_JUMPS_SHOWN])
+        more = len(jumps_s) - _MOST_JUMPS_SHOWN
+        lines.append(f"OUR jumped at {times}" + (f" and {more} more times" if more > 0 else ""))
+    printing.show(result, as_json, [*lines, f"Saved in {result['folder']}"])
