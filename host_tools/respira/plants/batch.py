@@ -1,6 +1,6 @@
 """Sludge in a respirometer: how it rests, reacts and is dosed. Its DO is set from outside."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 from respira.plants import asm1
-from respira.plants.asm1 import SND, SNH, SO, SS, XND, XS, Array, Kinetics
+from respira.plants.asm1 import COMPONENTS, SND, SNH, SO, SS, XND, XS, Array, Kinetics
 from respira.plants.layout import Layout, load_layout
 
 # What a dose of each substrate adds to. Carbon is in mg COD/L, ammonium in mg N/L.
@@ -25,6 +25,16 @@ def bench_layout() -> Layout:
 
 def bench_kinetics() -> Kinetics:
     return replace(bench_layout().kinetics, k_nutrient_mg_l=0.0)
+
+
+@cache
+def bench_sewage() -> Mapping[str, float]:
+    inputs = load_layout("bench-flow").inputs
+    return {name: inputs[f"influent.{name}"] for name in COMPONENTS}
+
+
+def bench_sludge() -> dict[str, float]:
+    return dict(zip(COMPONENTS, bench_layout().initial, strict=True))
 
 
 def batch_rates(

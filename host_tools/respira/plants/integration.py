@@ -9,11 +9,13 @@ from scipy.integrate import ODEintWarning, odeint
 from scipy.optimize import approx_fprime
 
 from respira.errors import RespiraError
-from respira.plants.asm1 import Array
+from respira.plants.asm1 import COMPONENTS, Array
 
 Derivative = Callable[[float, Array], Array]
 
 _MAX_STEPS_PER_SAMPLE = 50_000
+_BAND = len(COMPONENTS)  # reaches from a tank or a layer to its neighbours
+_SHORT_STEP_D = 0.05
 
 
 class Integrator:
@@ -21,12 +23,13 @@ class Integrator:
 
     The settling flux is a minimum of two terms, and keeps changing sides. Each time, LSODA asks
     for a new Jacobian, which would take most of the run. An old one only slows Newton's
-    iteration: the error control does not depend on it.
+    iteration: the error control does not depend on it. For the same reason, when steps are short
+    anyway, it leaves out the slow recycles, and what remains is a band that factorises quickly.
     """
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
-        self._jacobian = np.empty(0)
+        self._jacobian = self._band = np.empty(0)
         self._calls_since_jacobian = math.inf
 
     def solve(
@@ -34,6 +37,7 @@ class Integrator:
     ) -> Array:
         """The state at each of `times`, a row each. It starts as `state`, at the first."""
         last_request, setbacks = -math.inf, 0
+        band = _BAND if 0.0 < max_step < _SHORT_STEP_D and len(state) > 5 * _BAND else None
 
         def counted(time: float, state: Array) -> Array:
             self._calls_since_jacobian += 1
@@ -46,8 +50,9 @@ class Integrator:
             if setbacks >= 3 or self._calls_since_jacobian > 6 * len(state):
                 steps = 1e-7 * (np.abs(state) + 0.01)
                 self._jacobian = approx_fprime(state, lambda x: derivative(time, x), steps)
+                self._band = _diagonals(self._jacobian)
                 self._calls_since_jacobian = setbacks = 0
-            return self._jacobian
+            return self._band if band else self._jacobian
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", ODEintWarning)
@@ -56,6 +61,8 @@ class Integrator:
                 state,
                 times,
                 Dfun=jacobian,
+                ml=band,
+                mu=band,
                 tfirst=True,
                 rtol=self._tolerance,
                 atol=self._tolerance / 10,
@@ -69,3 +76,12 @@ class Integrator:
                 " Look for a volume, flow, rate or gain that is wrong by orders of magnitude."
             )
         return np.asarray(states)
+
+
+def _diagonals(matrix: Array) -> Array:
+    """The band of a square matrix, a diagonal a row, as LSODA stores it."""
+    rows, columns = np.indices(matrix.shape)
+    inside = np.abs(rows - columns) <= _BAND
+    band = np.zeros((2 * _BAND + 1, len(matrix)))
+    band[(rows - columns + _BAND)[inside], columns[inside]] = matrix[inside]
+    return band

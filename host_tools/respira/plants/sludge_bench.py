@@ -8,7 +8,7 @@ from typing import Any
 from respira.errors import RespiraError
 from respira.plants import batch, bench
 from respira.plants.asm1 import COMPONENTS, PARTICULATES, SO, Kinetics
-from respira.plants.layout import concentrations, from_table, load_layout
+from respira.plants.layout import concentrations, from_table
 from respira.user_toml import number, refuse_unknown
 
 # The keys of [plant] beyond the simple bench's, with default, lowest and highest value.
@@ -61,11 +61,10 @@ class SludgeBench(bench.BenchPlant):
         super().__init__(_PHYSICAL_DEFAULTS | physical, seed)
         self.kinetics = self._nominal.at(self.temperature_c)
 
-        inputs = load_layout("bench-flow").inputs
-        sewage = {name: inputs[f"influent.{name}"] for name in COMPONENTS}
-        self._sewage = concentrations(sewage | _subtable(table, "sewage", COMPONENTS), "sewage")
+        sewage = {**batch.bench_sewage(), **_subtable(table, "sewage", COMPONENTS)}
+        self._sewage = concentrations(sewage, "sewage")
         given = _subtable(table, "sludge", COMPONENTS)
-        sludge = dict(zip(COMPONENTS, batch.bench_layout().initial, strict=True)) | given
+        sludge = batch.bench_sludge() | given
         resting = batch.rested(concentrations(sludge, "sludge"), self.kinetics)
         self._liquor = concentrations(
             dict(zip(COMPONENTS, resting, strict=True)) | given, "sludge"

@@ -1,0 +1,73 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from respira.cli import options, printing, reading, respirograms
+from respira.outputs import results_folder
+from respira.records.hints import Hints
+
+
+@click.command("fit")
+@click.argument("source", type=options.EXISTING_PATH)
+@respirograms.options
+@respirograms.dose_as
+@click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Hold a value that you know, like XBH=800 or y_h=0.67; repeatable.",
+)
+@reading.options
+@options.out
+@options.as_json
+def command(
+    source: Path,
+    dose_as: str | None,
+    assignments: tuple[str, ...],
+    hints: Hints,
+    out: Path | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Fit the simulated sludge's kinetics (ASM1) to your respirogram.
+
+    SOURCE is a batch test on rested sludge: a run folder, or a file with an OUR column or with
+    falls of DO. Doses are read from its marks, or from --mark.
+
+    \b
+    Example:
+      respira fit runs/monday
+      respira fit our.csv --mark 0s ATU --mark 30min "50 mg COD/L acetate"
+    """
+    from respira.analysis.assays.sources import Given, read_respirogram
+    from respira.plants.fitting.fit import fit_sludge
+    from respira.plants.fitting.results import save_fit
+    from respira.plants.fitting.trial import trial_of
+    from respira.plants.fitting.unknowns import DESCRIPTIONS
+    from respira.settings import parse_assignment
+
+    held = dict(map(parse_assignment, assignments))
+    with results_folder(out, "fit") as folder, printing.progress("fit") as progress:
+        trial = trial_of(read_respirogram(source, Given(**given), hints), dose_as)
+        fit = fit_sludge(trial, held, progress)
+        result = save_fit(fit, folder)
+
+    rows = []
+    for name, each in fit.parameters.items():
+        meaning, unit, _ = DESCRIPTIONS[name]
+        low, high = (_rounded(end) for end in each.interval or (0, 0))
+        interval = f"{low} to {high}" if each.interval else "NOT FIXED"
+        rows.append((name, meaning, _rounded(each.value), interval, unit))
+    lines = [
+        *printing.table(("Name", "Meaning", "Value", "95 % interval", "Unit"), rows),
+        "",
+        f"At {trial.temperature_c:g} C. The fit misses by {fit.rms_mg_l_h:.2g} mg/L/h RMS.",
+        f"Saved in {folder}, with sludge.toml for `respira simulate`.",
+    ]
+    printing.show(result, as_json, lines)
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"

@@ -1,0 +1,1 @@
+"""Fits the bench sludge to a respirogram."""
