@@ -74,6 +74,11 @@ def split_number(cell: str) -> tuple[str, str] | None:
     return (match["digits"], match["unit"] or "") if match else None
 
 
+def is_unit(cell: str) -> bool:
+    """A lone letter is as likely a meter's status code."""
+    return (len(cell) > 1 or cell == "%") and bool(re.fullmatch(_UNIT, cell, re.IGNORECASE))
+
+
 def decimal_marks(numbers: Iterable[str]) -> tuple[set[str], set[str]]:
     """The marks that are proven decimal, and those that could as well mark thousands."""
     proven, possible = set(), set()

@@ -54,7 +54,9 @@ def read_delimited(path: Path, hints: Hints) -> tuple[pd.DataFrame, Layout, str]
 
 
 def no_data(path: Path) -> RespiraError:
-    return RespiraError(f"{path} has no rows of numbers. Check that the export finished.")
+    return RespiraError(
+        f"{path} has no columns of numbers. Export the data again, as CSV or xlsx."
+    )
 
 
 def decimal_mark(path: Path, data: list[list[str]], hints: Hints) -> tuple[str, list[str]]:

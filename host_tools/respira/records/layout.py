@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from respira.records.cells import Kind, fold, kind_of, split_number
+from respira.records.cells import Kind, fold, is_unit, kind_of, split_number
 
 Row = Sequence[str]
 
@@ -170,15 +170,26 @@ def _with_groups(names: list[str], groups: list[str]) -> list[str]:
 
 
 def _with_cell_unit(name: str, index: int, data: list[Row]) -> str:
-    """Move a unit that is typed beside the numbers into the name."""
+    """Move a unit or a label that every row has beside the numbers into the name."""
     numbers = [split_number(row[index]) for row in data[:50] if index < len(row)]
     units = {number[1] for number in numbers if number} - {""}
+    if any(numbers):
+        before, after = _constant_word(index - 1, data), _constant_word(index + 1, data)
+        if not name and before.endswith((":", "=")):
+            name = before[:-1]
+        if not units and is_unit(after):
+            units = {after}
     name = name or str(index + 1)
     if len(units) == 1 and (unit := units.pop()).lower() not in re.split(
         r"[ ()\[\]]", name.lower()
     ):
         return f"{name} ({unit})"
     return name
+
+
+def _constant_word(index: int, data: list[Row]) -> str:
+    words = {row[index].rstrip(",;") for row in data if 0 <= index < len(row)} - {""}
+    return words.pop() if len(words) == 1 else ""
 
 
 def _unique(names: list[str]) -> list[str]:

@@ -12,6 +12,7 @@ from respira.records import conditions, headings, oxygen
 from respira.records.cells import fold
 from respira.records.headings import MG_L, OXYGEN_UNITS, SATURATION
 from respira.records.hints import NO_HINTS, Hints
+from respira.records.stacked import side_by_side
 from respira.records.table import Floats, Table, listing, read_table
 from respira.records.timeline import Timeline, read_timeline, time_columns
 from respira_fw.conditions import FAULTS
@@ -224,6 +225,7 @@ def read_channels(path: Path, hints: Hints = NO_HINTS) -> list[Recording]:
 def channels_of(table: Table, hints: Hints) -> list[Recording]:
     if not table.rows:
         raise RespiraError(f"{table.path} has no samples yet.")
+    table = side_by_side(table)
     columns, are_named = oxygen.oxygen_columns(table, time_columns(table, hints))
     chosen, notes = columns, []
     if hints.column:

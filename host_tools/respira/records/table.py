@@ -51,6 +51,12 @@ class Table:
         self._decimal = decimal
         self._parsed: dict[str, Floats] = {}
 
+    def with_frame(self, frame: pd.DataFrame) -> "Table":
+        """The same file's table, arranged otherwise."""
+        table = Table(self.path, frame, decimal=self._decimal)
+        table.preamble, table.warnings = self.preamble, self.warnings
+        return table
+
     def find(self, wanted: str) -> str:
         """The column with this name, or this number from 1, or this part of a name."""
         if wanted in self.names:

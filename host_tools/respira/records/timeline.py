@@ -17,6 +17,14 @@ from respira.records.table import Floats, Table, listing
 
 _SECONDS_PER = {"ms": 0.001, **SECONDS_PER}
 _SHORTEST_BELIEVABLE_S = 45
+_PARTS = {
+    "year": r"year|yyyy|ano|jahr",
+    "month": r"month|mes|monat",
+    "day": r"day|dd|dia|tag",
+    "hour": r"hours?|hh|hr?|horas?|stunde",
+    "minute": r"minut[eo]s?|min|mm",
+    "second": r"se[cg]([ou]ndo?s?)?|ss?|sekunde",
+}
 
 
 @dataclass
@@ -40,8 +48,12 @@ def time_columns(table: Table, hints: Hints, beside: str | None = None) -> tuple
     named = [n for n in table.numeric_names if headings.is_time(n) and not headings.is_oxygen(n)]
     with_unit = [name for name in named if headings.time_unit(name)]
     others = [name for name in named if name not in with_unit]
-    if not table.has_header:
+    if not (table.has_header or clocks):
         others = table.numeric_names[:1]
+    if not (named or clocks or others):
+        others = [name for name in table.numeric_names if _is_unix_time(table.numbers(name))]
+    if parts := _clock_parts(table):
+        with_unit = [parts["hour"], *(name for name in with_unit if name not in parts.values())]
     groups = [with_unit, clocks, others]
     if beside and _has_time_per_channel(table, [*named, *clocks]):
         # Each channel has its own time, on its left.
@@ -49,6 +61,38 @@ def time_columns(table: Table, hints: Hints, beside: str | None = None) -> tuple
         for group in groups:
             group.sort(key=lambda name: (place - table.names.index(name)) % len(table.names))
     return tuple(name for group in groups for name in group)
+
+
+def _is_unix_time(values: Floats) -> bool:
+    return bool(1e9 < values[0] < 4e9 or 1e12 < values[0] < 4e12)
+
+
+def _clock_parts(table: Table) -> dict[str, str]:
+    """The columns of a clock that is written as year, month, day, hour, minute and second."""
+    parts = {
+        part: name
+        for name in table.numeric_names
+        for part, pattern in _PARTS.items()
+        if re.fullmatch(pattern, fold(name))
+    }
+    if "hour" not in parts or "minute" not in parts:
+        return {}
+    # Otherwise they are one elapsed time, given in two units.
+    is_clock = np.all(np.nan_to_num(table.numbers(parts["hour"])) % 1 == 0)
+    return parts if is_clock and not np.any(table.numbers(parts["minute"]) >= 60) else {}
+
+
+def _read_parts(table: Table, parts: dict[str, str], hints: Hints) -> Clock:
+    numbers = {part: table.numbers(name) for part, name in parts.items()}
+    of_day = 3600 * numbers["hour"] + 60 * numbers["minute"] + numbers.get("second", 0.0)
+    if {"year", "month", "day"} <= set(parts):
+        fields = zip(*(table.text(parts[part]) for part in ("year", "month", "day")), strict=True)
+        days = read_clock(list(map("-".join, fields)), parts["day"], Hints(date_order="ymd"))
+        return Clock(days.seconds + of_day, True)
+    if dates := [name for name in table.names if table.kind(name) is Kind.CLOCK]:
+        days = read_clock(table.text(dates[0]), dates[0], hints)
+        return Clock(days.seconds // DAY_S * DAY_S + of_day, days.is_dated)
+    return Clock(DAY_S * numbers["day"] + of_day if "day" in parts else unwrap(of_day), False)
 
 
 def _has_time_per_channel(table: Table, times: list[str]) -> bool:
@@ -92,7 +136,14 @@ def read_timeline(table: Table, candidates: tuple[str, ...], hints: Hints) -> Ti
 
 def _read_column(table: Table, name: str, hints: Hints) -> Clock:
     if table.kind(name) is not Kind.CLOCK:
-        return _read_count(table.numbers(name), name, hints)
+        if not hints.time_unit and (parts := _clock_parts(table)).get("hour") == name:
+            return _read_parts(table, parts, hints)
+        values = table.numbers(name)
+        if 1.98e13 < values[0] < 2.1e13 or 1.98e11 < values[0] < 2.1e11:  # 20250314235000
+            stamps = (cell.ljust(14, "0") if cell else "" for cell in table.text(name))
+            cells = [s and f"{s[:8]} {s[8:10]}:{s[10:12]}:{s[12:]}" for s in stamps]
+            return read_clock(cells, name, hints)
+        return _read_count(values, name, hints)
     cells = table.text(name)
     partner = _other_half(table, name, cells)
     if partner is None:
