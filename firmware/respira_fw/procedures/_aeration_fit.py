@@ -11,7 +11,7 @@ from math import sqrt
 
 from respira_fw import matrix
 from respira_fw.estimation.balance import lag_weights
-from respira_fw.procedures._aeration_record import fixes_saturation
+from respira_fw.procedures._aeration_record import fixes_saturation, held_saturation_margin_per_h
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 _KLA, _AERATION_LAG, _PROBE_LAG, _SATURATION, _RESIDUAL = _TERMS = range(5)
 _BLOCKS_PER_STEP = 2
 _MOST_PASSES = 14
-_ALPHA, _BETA = 0.4, 0.03
+_ALPHA, _BETA = 0.4, 0.03  # the tracker's gains for a quiet probe
+_QUIET_MG_L = 0.015
 _SETTLING_BLOCKS = 15
 _LAG_DAMPING = 1e-3  # the two lags act almost alike, so their difference needs holding down
 _STANDARD_ERRORS = 2.3  # in a 95 % margin; above 2, as the tracker is not tuned to the culture
@@ -31,14 +32,24 @@ _STANDARD_ERRORS = 2.3  # in a 95 % margin; above 2, as the tracker is not tuned
 
 class CurveFit:
     def __init__(
-        self, reactor: "Reactor", do_ug_l: "Sequence[int]", percent: "Sequence[int]", block_s: int
+        self,
+        reactor: "Reactor",
+        do_ug_l: "Sequence[int]",
+        percent: "Sequence[int]",
+        block_s: int,
+        noise_mg_l: float,
     ) -> None:
+        self._slowing = sqrt(max(1.0, noise_mg_l / _QUIET_MG_L))  # of the tracker
         self._reactor = reactor
         self._do_ug_l, self._duty_percent, self._block_s = do_ug_l, percent, block_s
         self._kla_per_h = reactor.kla_per_h
         self._do_sat_mg_l = 0.0
         self._aeration_lag_s = max(reactor.aeration_lag_s, 1.0)
         self._probe_lag_s = max(reactor.probe_lag_s, 1.0)
+        if 0.5 < self._aeration_lag_s / self._probe_lag_s < 1.5:
+            # Equal lags leave the fit no way to choose, and the probe's is usually the longer.
+            total_s = self._aeration_lag_s + self._probe_lag_s
+            self._aeration_lag_s, self._probe_lag_s = 0.33 * total_s, 0.67 * total_s
         self._sums: list[list[float]] = []  # of products of the terms
         self._serial_sum = 0.0  # of products of successive residuals
         self._count = 0
@@ -71,6 +82,9 @@ class CurveFit:
             elif settled:
                 yield None
                 spread = [matrix.dot(row, our_weights) for row in inverse]
+                if size == 3:
+                    deficit_mg_l = our_weights[_KLA] / our_weights[_SATURATION]
+                    margins[_KLA] += held_saturation_margin_per_h(kla_per_h, deficit_mg_l)
                 return {
                     "kla_per_h": kla_per_h,
                     "do_sat_mg_l": self._do_sat_mg_l,
@@ -128,6 +142,7 @@ class CurveFit:
         trends, innovations = [0.0] * len(_TERMS), [0.0] * len(_TERMS)
         air = seen_air = seen_deficit = seen_flow = by_aeration_lag = by_probe_lag = 0.0
         our_sum = deficit_sum = air_sum = 0.0
+        alpha, beta = _ALPHA / self._slowing, _BETA / (self._slowing * self._slowing)
         for block in range(1, blocks + 1):
             earlier, now, later, last = do_ug_l[block - 1 : block + 3]
             wanted = 0.01 * self._duty_percent[block]
@@ -152,14 +167,15 @@ class CurveFit:
             deficit_sum += deficit
             air_sum += bubbles
             last_residual = innovations[_RESIDUAL]
-            for n, term in enumerate(
-                (seen_deficit, by_aeration_lag, by_probe_lag, seen_air, residual)
-            ):
-                if block < first:
-                    trends[n] += 0.3 * (term - trends[n])
-                else:
-                    innovations[n] = term - trends[n] + (1.0 - _ALPHA) * innovations[n]
-                    trends[n] += _BETA * innovations[n]
+            if block >= first:
+                # The gains start as those of a straight-line fit to all the blocks so far.
+                seen = block - first + 2
+                carried = 1.0 - max(alpha, min(1.0, (4 * seen - 6) / (seen * (seen - 1))))
+                gain = max(beta, 6 / (seen * (seen + 1)))
+                terms = seen_deficit, by_aeration_lag, by_probe_lag, seen_air, residual
+                for n in _TERMS:
+                    innovations[n] = terms[n] - trends[n] + carried * innovations[n]
+                    trends[n] += gain * innovations[n]
             if block >= first + _SETTLING_BLOCKS:
                 self._accumulate(innovations, last_residual)
             if block % _BLOCKS_PER_STEP == 0:

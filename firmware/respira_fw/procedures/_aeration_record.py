@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from respira_fw.settings import Settings
 
 MOST_POINTS = 120
+RECORD_FORMAT = 1
 NO_ANSWER = (
     "DO did not answer the air clearly enough to fix kLa. Check the pump and tubing, and use a"
     " steady culture that draws DO well below saturation"
 )
-_WIDEST_KLA_MARGIN = 0.1
+_WIDEST_KLA_MARGIN = 0.15
 _WIDEST_SATURATION_MARGIN_MG_L = 0.3
+_HELD_SATURATION_MARGIN_MG_L = 0.3  # how wrong one that was not fitted may be
 _GOOD_KLA_MARGIN = 0.03
 _PLAUSIBLE_SATURATION = 0.2  # share by which it may differ from clean water's
 _Y2K_UNIX_S = 946684800
@@ -25,6 +27,10 @@ def water_saturation_mg_l(settings: "Settings", temperature_c: float) -> float:
     return saturation_mg_l(
         temperature_c, settings["reactor.pressure_kpa"], settings["reactor.salinity_g_kg"]
     )
+
+
+def is_plausible_saturation(do_sat_mg_l: float, settings: "Settings", at_c: float) -> bool:
+    return abs(do_sat_mg_l / water_saturation_mg_l(settings, at_c) - 1.0) < _PLAUSIBLE_SATURATION
 
 
 def assumed_saturation_mg_l(settings: "Settings", temperature_c: float, now_mg_l: float) -> float:
@@ -41,13 +47,18 @@ def fixes_saturation(kla_per_h: float, kla_margin_per_h: float, sat_margin_mg_l:
     )
 
 
+def held_saturation_margin_per_h(kla_per_h: float, deficit_mg_l: float) -> float:
+    """With saturation held, kLa is off by as large a share as the mean deficit under air."""
+    return abs(kla_per_h) * _HELD_SATURATION_MARGIN_MG_L / max(deficit_mg_l, 0.01)
+
+
 def judge(values: "Data", margins: "Data", settings: "Settings") -> "tuple[str, Settings]":
     """The fit's quality and the settings that follow from it, or ValueError with the reason."""
     kla_per_h, do_sat_mg_l = values["kla_per_h"], values["do_sat_mg_l"]
     if not (kla_per_h > 0.1 and margins["kla_per_h"] < _WIDEST_KLA_MARGIN * kla_per_h):
         raise ValueError(NO_ANSWER)
-    water_mg_l = water_saturation_mg_l(settings, values["temperature_c"])
-    if not abs(do_sat_mg_l / water_mg_l - 1.0) < _PLAUSIBLE_SATURATION:
+    if not is_plausible_saturation(do_sat_mg_l, settings, values["temperature_c"]):
+        water_mg_l = water_saturation_mg_l(settings, values["temperature_c"])
         raise ValueError(
             f"saturation came out at {do_sat_mg_l:.2f} mg/L, where water holds {water_mg_l:.2f}."
             " Calibrate the probe first"

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
     Steps = Generator[float | None, None, None]
 
+SHORTEST_S, LONGEST_S = 900, 7200  # of a calibration
+
 
 class Interrupted(Exception):
     """The measurement cannot go on. The message says why."""
@@ -20,11 +22,14 @@ def duration_s(arguments: "Data", default_s: int) -> int:
     for name in arguments:
         if name != "duration_s":
             raise ValueError("unknown argument " + str(name))
-    return int(number("duration_s", arguments.get("duration_s", default_s), 900, 7200, "s"))
+    return int(
+        number("duration_s", arguments.get("duration_s", default_s), SHORTEST_S, LONGEST_S, "s")
+    )
 
 
 class Air:
-    def __init__(self, instrument: "Instrument", planned_s: int) -> None:
+    def __init__(self, instrument: "Instrument", planned_s: int, expected_fault: str = "") -> None:
+        self._expected_fault = expected_fault
         self.instrument = instrument
         self.elapsed_s = 0
         self.planned_s = planned_s
@@ -61,7 +66,7 @@ class Air:
 
     def tick(self) -> None:
         """Count a second, or give up if the readings cannot be trusted."""
-        if self.instrument.fault:
+        if self.instrument.fault not in ("", self._expected_fault):
             raise Interrupted("the board has the fault " + self.instrument.fault)
         self.elapsed_s += 1
         if self.elapsed_s % 5 == 1:

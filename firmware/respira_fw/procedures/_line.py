@@ -19,7 +19,7 @@ class Line:
         self.count = 0
         self.air_s = 0.0  # delivered meanwhile
         # Sums are taken about the first reading, which keeps them within float32's digits.
-        self._first_mg_l = instrument.estimator.do_mg_l
+        self._first_mg_l = 0.0
         self._last_mg_l: float | None = None
         self._t = self._tt = self._y = self._ty = self._yy = 0.0
 
@@ -37,6 +37,8 @@ class Line:
             or abs(reading_mg_l - last_mg_l) > _SPIKE_MG_L
         ):
             return
+        if not self.count:
+            self._first_mg_l = reading_mg_l
         self.to_s = self._instrument.time_s
         t, y = self.to_s - self.from_s, reading_mg_l - self._first_mg_l
         self.count += 1

@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
     from respira_fw.instrument import Data, Instrument, Procedure
 
-    Curve = tuple[array[int], bytearray, float]  # DO in ug/L, duty in percent, mean temperature
+    # DO in ug/L, duty in percent, mean temperature, noise of one reading in mg/L
+    Curve = tuple[array[int], bytearray, float, float]
+
+_BEND_PER_NOISE = 1.954  # mean |second difference| of white noise of unit deviation
 
 
 def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
@@ -32,7 +35,7 @@ def _calibrate(instrument: "Instrument", air: Air) -> "Procedure":
         points = yield from _points(curve)
         started_s = instrument.started_unix_s
         record = {
-            "format": 1,
+            "format": rules.RECORD_FORMAT,
             "date": started_s and rules.iso_date(started_s + instrument.time_s),
             "by": "board",
             "values": values,
@@ -55,7 +58,7 @@ def _record(air: Air) -> "Generator[float | None, None, Curve]":
     instrument = air.instrument
     do_ug_l, duty_percent = array("h"), bytearray()
     readings = [air.do_mg_l()]
-    air_s = warming_c = 0.0
+    air_s = warming_c = bends_mg_l = 0.0
     first_c = instrument.reactor.temperature_c
     for duty in switch_air(air):
         yield duty
@@ -68,16 +71,19 @@ def _record(air: Air) -> "Generator[float | None, None, Curve]":
             do_ug_l.append(min(round(1000.0 * sum(middle) / len(middle)), 32767))
             duty_percent.append(round(100.0 * air_s / BEAT_S))
             warming_c += instrument.reactor.temperature_c - first_c
+            bends_mg_l += min(abs(readings[1] - 2.0 * readings[2] + readings[3]), 1.0)
             readings, air_s = readings[-1:], 0.0
-    return do_ug_l, duty_percent, first_c + warming_c / len(do_ug_l)
+    blocks = len(do_ug_l)
+    noise_mg_l = bends_mg_l / blocks / _BEND_PER_NOISE
+    return do_ug_l, duty_percent, first_c + warming_c / blocks, noise_mg_l
 
 
 def _fit(instrument: "Instrument", curve: "Curve") -> "Generator[None, None, tuple[Data, Data]]":
-    do_ug_l, duty_percent, temperature_c = curve
+    do_ug_l, duty_percent, temperature_c, noise_mg_l = curve
     reactor = instrument.reactor
     yield None
     fit = plugins.load("procedures", "_aeration_fit").CurveFit(
-        reactor, do_ug_l, duty_percent, BEAT_S
+        reactor, do_ug_l, duty_percent, BEAT_S, noise_mg_l
     )
     assumed = rules.assumed_saturation_mg_l(
         instrument.settings, temperature_c, reactor.do_sat_mg_l
@@ -91,7 +97,7 @@ def _fit(instrument: "Instrument", curve: "Curve") -> "Generator[None, None, tup
 
 
 def _points(curve: "Curve") -> "Generator[None, None, Data]":
-    do_ug_l, duty_percent, _ = curve
+    do_ug_l, duty_percent = curve[:2]
     stride = len(do_ug_l) // rules.MOST_POINTS + 1
     points: Data = {"step_s": stride * BEAT_S, "do_ug_l": [], "duty_percent": []}
     for index in range(0, len(do_ug_l), stride):

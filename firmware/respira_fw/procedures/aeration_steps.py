@@ -4,6 +4,7 @@ Each switching bends the curve by kLa (saturation - DO), whatever OUR is doing. 
 levels of DO give both kLa and saturation, and many of them average out the culture's moods.
 """
 
+from respira_fw.procedures._aeration_record import is_plausible_saturation
 from respira_fw.procedures._air import Air, duration_s
 
 TYPE_CHECKING = False
@@ -17,6 +18,7 @@ _LOW_SHARE = 0.35  # of the time
 _RISE_SHARE = 0.3
 _NEAR_PLATEAU = 0.2  # share of the steepest rise
 _ABOVE_FLOOR_MG_L = 0.5
+_SATURATION = "reactor.do_sat_mg_l"
 
 
 def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
@@ -24,6 +26,22 @@ def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
 
 
 def switch_air(air: Air) -> "Steps":
+    instrument = air.instrument
+    settings, reactor = instrument.settings, instrument.reactor
+    if is_plausible_saturation(reactor.do_sat_mg_l, settings, reactor.temperature_c):
+        yield from _switch(air)
+        return
+    # A wild saturation would make the fault checks distrust a sound probe, so it is set aside.
+    before = {name: settings[name] for name in (_SATURATION, "reactor.reference_temperature_c")}
+    instrument.apply({_SATURATION: None}, keep=False)
+    try:
+        yield from _switch(air)
+    finally:
+        if settings[_SATURATION] is None:
+            instrument.apply(before, keep=False)
+
+
+def _switch(air: Air) -> "Steps":
     half_s = min(max(60.0, 1.5 * air.lags_s), 120.0)
     low_mg_l = air.floor_mg_l + _ABOVE_FLOOR_MG_L
     low_until_s = _LOW_SHARE * air.planned_s

@@ -2,7 +2,7 @@
 
 The laptop stops this once the probe is back. If the laptop is gone, time alone must not end it:
 a probe left in a beaker reads high, and the law would shut off the air. So from time to time the
-air pauses briefly, and this ends when the signal has answered twice running.
+air pauses briefly, and this ends when the signal has answered three times running.
 """
 
 TYPE_CHECKING = False
@@ -16,6 +16,9 @@ _TEST_EVERY_S = 600
 _PAUSE_S = 45
 _MEAN_S = 10
 _LEAST_DIP = 0.004  # share of the signal in air
+_LEAST_DIP_NOISES = 1.2  # in mean changes from one reading to the next: 3.5 deviations of a dip
+_ANSWERS = 3
+_UNKNOWN = float("nan")  # fails every comparison
 
 
 def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
@@ -27,29 +30,39 @@ def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
 
 
 def _aerate(instrument: "Instrument") -> "Procedure":
-    duty = instrument.settings["safety.fallback_duty"]
-    yield from _level(instrument, duty, _FIRST_TEST_S)
+    yield from _level(instrument, True, _FIRST_TEST_S)
     answers = 0
-    while answers < 2:
-        before = yield from _level(instrument, duty, _TEST_EVERY_S // 2)
-        yield from _level(instrument, 0.0, _PAUSE_S)
-        paused = yield from _level(instrument, duty, _MEAN_S)
-        after = yield from _level(instrument, duty, _TEST_EVERY_S // 2)
-        answers = answers + 1 if min(before, after) - paused > _LEAST_DIP else 0
+    while answers < _ANSWERS:
+        before, noise = yield from _level(instrument, True, _TEST_EVERY_S // 2)
+        if instrument.settings["probe.air_mv"] is None:  # then only the laptop can tell
+            continue
+        yield from _level(instrument, False, _PAUSE_S)
+        paused, _ = yield from _level(instrument, True, _MEAN_S)
+        after, _ = yield from _level(instrument, True, _TEST_EVERY_S // 2)
+        dip = 0.5 * (before + after) - paused
+        dip = dip if paused < before and paused < after else 0.0  # a bend is no dip
+        answers = answers + 1 if dip > max(_LEAST_DIP, _LEAST_DIP_NOISES * noise) else 0
     return {"probe_back": True}
 
 
-def _level(instrument: "Instrument", duty: float, seconds: int) -> "Generator[float, None, float]":
-    """Hold a duty. Returns the signal at the end, as a share of that in air."""
+def _level(
+    instrument: "Instrument", air: bool, seconds: int
+) -> "Generator[float, None, tuple[float, float]]":
+    """Hold the air. Returns the signal at the end, and its noise, as shares of that in air."""
     settings = instrument.settings
-    total_mv, count = 0.0, 0
+    total_mv = changes_mv = 0.0
+    count, last_mv = 0, None
     for second in range(seconds):
-        yield duty
-        if second >= seconds - _MEAN_S and instrument.signal_mv is not None:
-            total_mv += instrument.signal_mv
-            count += 1
-    span_mv = (settings["probe.air_mv"] or 0.0) - settings["probe.zero_mv"]
-    if not count or not span_mv or settings["probe.air_mv"] is None:
-        return 0.0
-    share: float = (total_mv / count - settings["probe.zero_mv"]) / span_mv
-    return share
+        yield settings["safety.fallback_duty"] if air else 0.0
+        signal_mv = instrument.signal_mv
+        if signal_mv is not None:
+            changes_mv += abs(signal_mv - (last_mv or signal_mv))
+            last_mv = signal_mv
+            if second >= seconds - _MEAN_S:
+                total_mv += signal_mv
+                count += 1
+    zero_mv, air_mv = settings["probe.zero_mv"], settings["probe.air_mv"]
+    if count < _MEAN_S // 2 or air_mv in (None, zero_mv):
+        return _UNKNOWN, _UNKNOWN
+    span_mv = air_mv - zero_mv
+    return (total_mv / count - zero_mv) / span_mv, changes_mv / seconds / abs(span_mv)

@@ -16,9 +16,14 @@ if TYPE_CHECKING:
 
 _WATCH_S = 20  # long enough for a fault to be raised, or an old one to clear
 _SLOPE_S = 45
-_LONGEST_LOW_S = 45  # without air, when DO is already below the floor
-_LEAST_ANSWER_MG_L_H = 2.0
+_LONGEST_LOW_S = 45  # without air, when DO is below the floor or unknown
+_LEAST_ANSWER_MG_L_H = 1.0
 _NEAR_SATURATION_MG_L = 0.7
+_NOMINAL_MG_L = 6.0  # what the signal of an uncalibrated probe is taken to stand for
+_LEAST_SIGNAL_MV = 1.0
+_UNCALIBRATED = "not_calibrated"
+_NO_PROBE = ["skipped", "it needs the probe"]
+_REMEDY = "check its power, the relay and the tubing"
 
 
 def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
@@ -28,74 +33,96 @@ def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
 
 
 def _test(instrument: "Instrument") -> "Procedure":
-    readings = 0
+    readings = signals = 0
+    signal_mv = 0.0
     for _ in range(_WATCH_S):
         yield None
         readings += instrument.reading_mg_l is not None
+        if instrument.signal_mv is not None:
+            signals += 1
+            signal_mv += (instrument.signal_mv - signal_mv) / signals
     fault = instrument.fault
-    result: Data = {"fault": fault}
+    result: Data = {"fault": fault, "pump": _NO_PROBE}
+    mg_l_per_mv = 0.0
     if fault == "no_aeration":
         result["probe"] = ["pass", "it gives a reading"]
-        result["pump"] = ["fail", "full air does not raise DO"]
-    elif fault or readings < 5:
-        result["probe"] = ["fail", "it gives no reading that can be trusted"]
-        result["pump"] = ["skipped", "it needs the probe"]
-    else:
+        result["pump"] = ["fail", "full air does not raise DO; " + _REMEDY]
+        return result
+    if fault == _UNCALIBRATED and signals >= 5 and abs(signal_mv) > _LEAST_SIGNAL_MV:
+        result["probe"] = ["pass", f"it gives {signal_mv:.0f} mV"]
+        mg_l_per_mv = _NOMINAL_MG_L / signal_mv
+    elif not fault and readings >= 5:
         result["probe"] = ["pass", f"it reads {instrument.estimator.do_mg_l:.2f} mg/L"]
-        try:
-            result["pump"] = yield from _test_pump(instrument, result)
-        except Interrupted as error:
-            result["fault"] = instrument.fault
-            culprit = "pump" if instrument.fault == "no_aeration" else "probe"
-            result["pump"] = ["skipped", "it needs the probe"]
-            result[culprit] = ["fail", str(error)]
+    else:
+        result["probe"] = ["fail", "it gives no reading that can be trusted"]
+        return result
+    try:
+        yield from _PumpTest(instrument, mg_l_per_mv).run(result)
+    except Interrupted as error:
+        result["fault"] = instrument.fault
+        result["pump" if instrument.fault == "no_aeration" else "probe"] = ["fail", str(error)]
     return result
 
 
-def _test_pump(
-    instrument: "Instrument", result: "Data"
-) -> "Generator[float | None, None, list[str]]":
-    air = Air(instrument, 1)
-    wait_s = 5 + int(2.0 * air.lags_s)
-    air.planned_s = 3 * (wait_s + _SLOPE_S)
-    # On, off, on: a steady drift of OUR cancels out.
-    first, first_sd = yield from _slope(air, 1.0, wait_s)
-    deficit_mg_l = instrument.reactor.do_sat_mg_l - air.do_mg_l()
-    off, off_sd = yield from _slope(air, 0.0, wait_s)
-    second, second_sd = yield from _slope(air, 1.0, wait_s)
-    answer = 0.5 * (first + second) - off
-    sd = sqrt(off_sd * off_sd + 0.25 * (first_sd * first_sd + second_sd * second_sd))
-    least = _LEAST_ANSWER_MG_L_H + 3.0 * sd
-    result["answer_mg_l_h"] = answer
-    if answer > least and min(first, second) > off:
-        return ["pass", f"air adds about {answer:.0f} mg/L/h"]
-    if deficit_mg_l < _NEAR_SATURATION_MG_L:
-        return ["skipped", "the liquid is saturated, so air changes nothing; test with sludge"]
-    if answer < -least and max(first, second) < off:
-        return ["fail", "DO rises when the pump should be off; the relay's level is inverted"]
-    if not first_sd and not off_sd and air.do_mg_l() > 0.2:
-        result["probe"] = ["fail", "its reading never changes; check the probe and its cable"]
-    return ["fail", "DO does not answer the pump; check its power, the relay and the tubing"]
+class _PumpTest:
+    def __init__(self, instrument: "Instrument", mg_l_per_mv: float) -> None:
+        """`mg_l_per_mv` is 0 if the probe is calibrated."""
+        self._instrument = instrument
+        self._mg_l_per_mv = mg_l_per_mv
+        self._air = air = Air(instrument, 1, _UNCALIBRATED if mg_l_per_mv else "")
+        self._wait_s = 5 + int(2.0 * air.lags_s)
+        air.planned_s = 3 * (self._wait_s + _SLOPE_S)
 
+    def run(self, result: "Data") -> "Generator[float, None, None]":
+        instrument, blind = self._instrument, bool(self._mg_l_per_mv)
+        instrument.blind = blind
+        # On, off, on: a steady drift of OUR, or of the probe, cancels out.
+        first, first_sd = yield from self._slope(1.0)
+        deficit_mg_l = instrument.reactor.do_sat_mg_l - self._air.do_mg_l()
+        off, off_sd = yield from self._slope(0.0)
+        second, second_sd = yield from self._slope(1.0)
+        answer = 0.5 * (first + second) - off
+        sd = sqrt(off_sd * off_sd + 0.25 * (first_sd * first_sd + second_sd * second_sd))
+        least = _LEAST_ANSWER_MG_L_H + 3.0 * sd
+        if answer > least and min(first, second) > off:
+            found = (
+                "the signal follows the air" if blind else f"air adds about {answer:.0f} mg/L/h"
+            )
+            result["pump"] = ["pass", found]
+        elif answer < -least and max(first, second) < off:
+            found = "DO rises when the pump should be off; the relay's level is inverted"
+            result["pump"] = ["fail", found]
+        elif blind:
+            found = (
+                "the signal does not answer it, as in water with no uptake; if this is sludge, "
+            )
+            result["pump"] = ["fail", found + _REMEDY]
+        elif deficit_mg_l < _NEAR_SATURATION_MG_L:
+            found = "the liquid is saturated, so air changes nothing; test with sludge"
+            result["pump"] = ["skipped", found]
+        elif not first_sd and not off_sd and self._air.do_mg_l() > 0.2:
+            result["probe"] = ["fail", "its reading never changes; check the probe and its cable"]
+        else:
+            result["pump"] = ["fail", "DO does not answer it; " + _REMEDY]
 
-def _slope(
-    air: Air, duty: float, wait_s: int
-) -> "Generator[float | None, None, tuple[float, float]]":
-    """The slope at a duty once the lags have passed, or over what time a low DO allows."""
-    instrument = air.instrument
-    line = Line(instrument)
-    low_s = 0
-    for second in range(wait_s + _SLOPE_S):
-        low = air.do_mg_l() <= air.floor_mg_l
-        low_s += low
-        if not duty and low_s > _LONGEST_LOW_S:
-            break
-        if second == wait_s and (duty or not low):
-            line = Line(instrument)
-        # This test is the one job that may pause the air below the floor, and only briefly.
-        air.tick()
-        yield duty
-        line.add(instrument.reading_mg_l)
-    if line.count < 10:
-        raise Interrupted("too many readings were missing")
-    return line.slope_mg_l_h()
+    def _slope(self, duty: float) -> "Generator[float, None, tuple[float, float]]":
+        """The slope at a duty once the lags have passed, or over what time a low DO allows."""
+        instrument, air = self._instrument, self._air
+        line = Line(instrument)
+        low_s = 0
+        for second in range(self._wait_s + _SLOPE_S):
+            # This test is the one job that may pause the air below the floor, and only briefly.
+            low_s += bool(self._mg_l_per_mv) or air.do_mg_l() <= air.floor_mg_l
+            if not duty and low_s > _LONGEST_LOW_S:
+                break
+            if second == self._wait_s and (duty or not low_s):
+                line = Line(instrument)
+            air.tick()
+            yield duty
+            if not self._mg_l_per_mv:
+                line.add(instrument.reading_mg_l)
+            elif instrument.signal_mv is not None:
+                line.add(self._mg_l_per_mv * instrument.signal_mv)
+        if line.count < 10:
+            raise Interrupted("too many readings were missing")
+        return line.slope_mg_l_h()

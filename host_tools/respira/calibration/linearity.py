@@ -1,0 +1,67 @@
+"""The linearity calibration: kLa against duty."""
+
+from pathlib import Path
+
+from respira.analysis.intervals import Estimate
+from respira.board.session import Session
+from respira.calibration import plots
+from respira.calibration.guide import Failed, Guide
+from respira.calibration.linearity_fit import LinearityFit, fit_linearity
+from respira.calibration.outcome import Calibration
+from respira.calibration.switching import record_switching
+from respira.errors import RespiraError
+from respira_fw.procedures._aeration_record import NO_ANSWER
+from respira_fw.reactor import Reactor
+
+# Margins, as shares of full kLa.
+_GOOD_MARGIN = 0.03
+_WIDEST_MARGIN = 0.08
+_STALE_KLA = 0.1
+
+
+def calibrate_linearity(
+    session: Session, guide: Guide, folder: Path, duration_s: float
+) -> Calibration:
+    if session.settings["relay.kind"] == "mechanical":
+        raise RespiraError("A mechanical relay runs the pump fully on or off: it needs no curve.")
+    switching = record_switching(session, guide, "linearity_steps", duration_s)
+    calibration, fit = Calibration("linearity"), None
+    try:
+        calibration.warnings += switching.check()
+        fit = fit_linearity(
+            *switching.series, do_sat_mg_l=switching.assumed_sat_mg_l, **switching.reactor
+        )
+        quality = _quality(fit)
+        calibration.found["kla_per_h"] = fit.kla_per_h
+        for duty, share, margin in zip(fit.duties, fit.shares, fit.margins, strict=True):
+            calibration.found[f"share_at_{100 * duty:.0f}_percent"] = Estimate(share, margin)
+        curve = [] if fit.curve is None else fit.curve.round(3)
+        calibration.store(session, quality, {"reactor.kla_curve": curve}, switching.points())
+        reactor = Reactor(session.settings)
+        reactor.set_temperature(switching.temperature_c)
+        calibration.warnings += _doubts(fit, quality, reactor.kla_per_h)
+    except RespiraError as error:
+        calibration.reason = str(error).rstrip(".")
+    calibration.plot = plots.linearity(switching, fit, folder / "linearity.png")
+    return calibration
+
+
+def _quality(fit: LinearityFit) -> str:
+    if not (fit.kla_per_h.value > 0.0 and fit.margins.max() < _WIDEST_MARGIN):
+        raise Failed(NO_ANSWER)
+    return "good" if fit.margins.max() < _GOOD_MARGIN else "fair"
+
+
+def _doubts(fit: LinearityFit, quality: str, kla_in_use_per_h: float) -> list[str]:
+    doubts = []
+    if quality != "good":
+        doubts.append(
+            f"The curve is known only to {100 * fit.margins.max():.0f} % of full kLa. A longer"
+            " --duration or a steadier culture narrows that."
+        )
+    if abs(fit.kla_per_h.value / kla_in_use_per_h - 1.0) > _STALE_KLA:
+        doubts.append(
+            f"At full air kLa is about {fit.kla_per_h.value:.3g} /h, but the board uses"
+            f" {kla_in_use_per_h:.3g}. Run `respira calibrate aeration`."
+        )
+    return doubts

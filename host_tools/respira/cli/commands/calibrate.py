@@ -1,0 +1,148 @@
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from respira.cli import options, printing
+from respira.cli.guiding import TerminalGuide
+from respira.errors import RespiraError
+from respira.outputs import results_folder, to_json
+
+if TYPE_CHECKING:
+    from respira.calibration.outcome import Calibration
+
+
+def _board_options(function: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        options.as_json,
+        options.out,
+        options.assignments,
+        options.config,
+        options.port,
+    ):
+        function = option(function)
+    return function
+
+
+def _within_limits(context: click.Context, _: click.Parameter, duration_s: float) -> float:
+    from respira_fw.procedures._air import LONGEST_S, SHORTEST_S
+
+    if not SHORTEST_S <= duration_s <= LONGEST_S:
+        raise click.BadParameter(f"it must be from {SHORTEST_S // 60}min to {LONGEST_S // 3600}h.")
+    return duration_s
+
+
+_duration = click.option(
+    "--duration",
+    "duration_s",
+    type=options.DURATION,
+    default="1h",
+    show_default=True,
+    callback=_within_limits,
+    help="How long to switch the air. Longer is surer.",
+)
+
+
+@click.group("calibrate")
+def command() -> None:
+    """Calibrate the probe, then the aeration, then its linearity.
+
+    Each is stored on the board. One that fails keeps the old values and says why.
+
+    \b
+    Example:
+      respira calibrate probe --port sim
+    """
+
+
+@command.command("probe")
+@click.option("--zero", is_flag=True, help="Also take a zero, in sulphite; best for the lag too.")
+@_board_options
+def probe(zero: bool, **board: Any) -> None:
+    """Take the probe's air point, and measure its lag.
+
+    The culture keeps its air while the probe is out.
+
+    \b
+    Example:
+      respira calibrate probe --zero --set reactor.pressure_kpa=92.5
+    """
+    from respira.calibration.probe import calibrate_probe
+
+    _run("probe", calibrate_probe, zero, **board)
+
+
+@command.command("aeration")
+@_duration
+@_board_options
+def aeration(duration_s: float, **board: Any) -> None:
+    """Measure kLa, saturation, OUR and the lags.
+
+    Needs a calibrated probe in a steady culture.
+
+    \b
+    Example:
+      respira calibrate aeration --duration 90min
+    """
+    from respira.calibration.aeration import calibrate_aeration
+
+    _run("aeration", calibrate_aeration, duration_s, **board)
+
+
+@command.command("linearity")
+@_duration
+@_board_options
+def linearity(duration_s: float, **board: Any) -> None:
+    """Measure kLa against duty.
+
+    If it is not linear, the estimator and the law use the measured curve.
+
+    \b
+    Example:
+      respira calibrate linearity
+    """
+    from respira.calibration.linearity import calibrate_linearity
+
+    _run("linearity", calibrate_linearity, duration_s, **board)
+
+
+def _run(
+    name: str,
+    calibrate: Callable[..., "Calibration"],
+    choice: object,
+    port: str | None,
+    config: Path | None,
+    assignments: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    from respira import settings
+    from respira.board.session import open_session
+
+    changes = settings.gather(config, assignments)
+    settings.refuse_unknown(changes)
+    with results_folder(out, name) as folder, open_session(port, folder, hurry=True) as session:
+        if changes:
+            session.command("set", settings=settings.check(changes, session.settings))
+        calibration = calibrate(session, TerminalGuide(), folder, choice)
+    result = {**calibration.summary(), "folder": folder}
+    (folder / "results.json").write_text(to_json({"format": 1, **result}), encoding="utf-8")
+    printing.show(result, as_json, [*_lines(calibration), f"Saved in {folder}"])
+    if not calibration.stored:
+        raise RespiraError(f"Not calibrated: {calibration.reason}. The old values stay.")
+
+
+def _lines(calibration: "Calibration") -> Iterator[str]:
+    if not calibration.stored:
+        return
+    yield from printing.table(("Measured", "With 95 % interval"), calibration.found.items())
+    changes = [(name, *map(_setting, pair)) for name, pair in calibration.changes.items()]
+    yield from ("", *printing.table(("Setting", "Was", "Is now"), changes), "")
+    yield f"Stored on the board, with quality {calibration.quality}."
+
+
+def _setting(value: object) -> object:
+    if isinstance(value, list):
+        return " ".join(f"{share:.2f}" for share in value) or "linear"
+    return "auto" if value is None else value
