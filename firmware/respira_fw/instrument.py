@@ -224,10 +224,12 @@ class Instrument:
         manual = self.settings["control.mode"] == "manual"
         if manual and not self._procedure:
             wanted = None
-        elif self.probe_away and procedure_duty:
+        elif self.probe_away and procedure_duty is not None:
             wanted = procedure_duty
         elif self.fault or not self._has_estimate:
             wanted = fallback
+        elif procedure_duty is not None and self._checks.signal.suspects_frozen:
+            wanted = 1.0  # the procedure cannot see how low DO is
         elif procedure_duty is not None or manual:
             wanted = procedure_duty
         else:

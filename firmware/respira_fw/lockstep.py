@@ -5,20 +5,33 @@ from respira_fw.settings import number
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     from respira_fw.sample import Sample
 
+MOST_STEPS = 16  # at once, so that neither memory nor the list of events overflows
 _LONGEST_STEP_S = 1e8
 
 
-def step(
-    instrument: Instrument,
+def steps(instrument: Instrument, inputs: "Sequence[Sequence[Any]]") -> "list[Sample]":
+    """Each input is (reading, time since the last, temperature, duty delivered).
+
+    If any is out of range, no step is taken.
+    """
+    samples = []
+    for step in [_checked(*each) for each in inputs]:
+        samples.append(instrument.step(*step))
+        instrument.law.idle()
+    return samples
+
+
+def _checked(
     reading_mg_l: "Any",
     elapsed_s: "Any" = 1.0,
     temperature_c: "Any" = None,
     delivered: "Any" = None,
-) -> "Sample":
+) -> "tuple[Any, float, Any, Any]":
     if reading_mg_l is not None:
         reading_mg_l = number("the reading", reading_mg_l, -1e30, 1e30)
     if temperature_c is not None:
@@ -26,6 +39,4 @@ def step(
     if delivered is not None:
         delivered = number("the duty delivered", delivered, 0, 1)
     elapsed_s = number("the time step", elapsed_s, 1e-3, _LONGEST_STEP_S, "s")
-    sample = instrument.step(reading_mg_l, elapsed_s, temperature_c, delivered)
-    instrument.law.idle()
-    return sample
+    return reading_mg_l, elapsed_s, temperature_c, delivered

@@ -19,7 +19,7 @@ class Checks:
         self.usable = False  # this period's reading may go to the estimator
         self.test_duty: float | None = None  # what a check asks for, to see whether DO answers
         self.aeration = AerationCheck(reactor)
-        self._signal = SignalCheck(settings, reactor)
+        self.signal = SignalCheck(settings, reactor)
         self._settings = settings
         self._first_cause = ""
         self._bad_s = 0.0
@@ -29,7 +29,7 @@ class Checks:
         self, reading_mg_l: "float | None", problem: str, elapsed_s: float, delivered: float
     ) -> None:
         """`problem` is a fault's name, if the hardware or the probe model already knows of one."""
-        signal, aeration = self._signal, self.aeration
+        signal, aeration = self.signal, self.aeration
         stirred = self._settings["reactor.stirrer"]
         if not problem:
             # Settled sludge takes no oxygen from around the probe.

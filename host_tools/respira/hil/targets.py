@@ -38,11 +38,11 @@ class _InProcess:
         return int(self._instrument.spare_outputs)
 
     def steps(self, steps: Sequence[Step]) -> list[Sequence[Any]]:
-        instrument, step = self._instrument, self._lockstep.step
+        instrument, most = self._instrument, self._lockstep.MOST_STEPS
         samples = []
         try:
-            for inputs in steps:
-                samples.append(step(instrument, *inputs))
+            for first in range(0, len(steps), most):
+                samples += self._lockstep.steps(instrument, steps[first : first + most])
                 if instrument.events:
                     self._collect_events()
         except ValueError as error:

@@ -1,0 +1,1 @@
+"""The only code that touches `machine`, and it does so through a `chip.Chip`."""

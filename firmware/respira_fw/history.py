@@ -1,0 +1,138 @@
+"""What the board remembers for a laptop that was away. RAM only: flash would wear out."""
+
+import struct
+
+from respira_fw.conditions import FAULTS
+from respira_fw.link.frames import to_json
+from respira_fw.sample import COLUMNS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from respira_fw.sample import Sample
+
+SAMPLES_KEPT = 620
+MINUTES_KEPT = 1450
+MODES = ("proportional", "pi", "fuzzy", "gpc", "on_off", "manual")  # only ever append
+
+# Values are kept and sent as whole numbers: for each of COLUMNS[1:12], steps to the unit.
+SCALES = (100, 100, 1000, 1000, 1000, 100, 100, 1000, 10000, 10000, 1000)
+_SAMPLE_TYPES = "ihhhiHHHHHhBBH"
+MINUTE_COLUMNS = (
+    "time_s", "temperature_c", "do_mg_l", "our_mg_l_h", "our_sd_mg_l_h", "kla_per_h", "duty",
+    "mode", "fault", "warning",
+)  # fmt: skip
+_MINUTE_TYPES = "hhiHHHBBH"
+# The lowest value of each type, and the highest, which stands for a missing one.
+_LIMITS = {"i": (-999999999, 999999999), "h": (-32768, 32767), "H": (0, 65535), "B": (0, 255)}
+_MOST_EVENT_BYTES = 6000
+
+
+class Ring:
+    """Rows of whole numbers, each in the slot that its number gives."""
+
+    def __init__(self, types: str, slots: int) -> None:
+        self.newest = -1
+        self.limits = [_LIMITS[letter] for letter in types]
+        self._format = "<H" + types
+        self._size = struct.calcsize(self._format)
+        self._slots = slots
+        self._bytes = bytearray(self._size * slots)
+
+    def put(self, number: int, values: "Sequence[int]") -> None:
+        offset = number % self._slots * self._size
+        struct.pack_into(self._format, self._bytes, offset, (number + 1) & 0xFFFF, *values)
+        self.newest = number
+
+    def get(self, number: int) -> "tuple[int, ...] | None":
+        """A tag, then the values. None for a row that was skipped or is gone."""
+        row = struct.unpack_from(self._format, self._bytes, number % self._slots * self._size)
+        return row if row[0] == (number + 1) & 0xFFFF else None
+
+    def rows(self, first: int, most: int, seconds_each: int) -> "list[list[int | None]]":
+        found: list[list[int | None]] = []
+        number = max(first, self.newest + 1 - self._slots, 0)
+        while number <= self.newest and len(found) < most:
+            kept = self.get(number)
+            if kept:
+                row: list[int | None] = list(kept)
+                row[0] = number * seconds_each
+                place = 0
+                for _, missing in self.limits:
+                    place += 1
+                    if row[place] == missing:
+                        row[place] = None
+                found.append(row)
+            number += 1
+        return found
+
+
+class History:
+    def __init__(self) -> None:
+        self.minutes = Ring(_MINUTE_TYPES, MINUTES_KEPT)
+        self.samples = Ring(_SAMPLE_TYPES, SAMPLES_KEPT)
+        self.next_event = 0
+        self._events: list[bytes] = []
+        self._event_bytes = 0
+        self._values = [0] * len(_SAMPLE_TYPES)
+        self._open_minute = 0
+
+    def add_sample(self, sample: "Sample") -> None:
+        values, limits = self._values, self.samples.limits
+        for place in range(11):
+            value = sample[place + 1]
+            low, missing = limits[place]
+            if value is not None:
+                value *= SCALES[place]
+            # What does not fit is left out, never clipped.
+            values[place] = (
+                missing if value is None or not low <= value < missing else round(value)
+            )
+        values[11] = MODES.index(sample[12])
+        values[12] = FAULTS.index(sample[13])
+        values[13] = sample[14]
+        self.samples.put(sample[0], values)
+
+    def close_minute(self) -> None:
+        """Average a minute that has ended, if there is one."""
+        minute = self._open_minute
+        if self.samples.newest < minute * 60 + 59:
+            return
+        self._open_minute = (self.samples.newest + 1) // 60
+        places = [COLUMNS.index(name) for name in MINUTE_COLUMNS[1:7]]
+        missing = [self.samples.limits[place - 1][1] for place in places]
+        totals, counts = [0] * 6, [0] * 6
+        mode = fault = warning = 0
+        for time_s in range(minute * 60, minute * 60 + 60):
+            row = self.samples.get(time_s)
+            if row:
+                for index in range(6):
+                    if row[places[index]] != missing[index]:
+                        totals[index] += row[places[index]]
+                        counts[index] += 1
+                mode, fault, warning = row[12], fault or row[13], warning | row[14]
+        if counts[5] < 55:  # every sample has a duty
+            return
+        if fault:
+            counts[2] = counts[3] = 0
+        means = [
+            (total + count // 2) // count if count else absent
+            for total, count, absent in zip(totals, counts, missing)
+        ]
+        self.minutes.put(minute, means + [mode, fault, warning])
+
+    def add_event(self, time_s: int, kind: str, data: "dict[str, Any]") -> None:
+        text = to_json([self.next_event, time_s, kind, data])
+        self.next_event += 1
+        self._events.append(text)
+        self._event_bytes += len(text) + 32
+        while self._event_bytes > _MOST_EVENT_BYTES and len(self._events) > 3:
+            self._event_bytes -= len(self._events.pop(0)) + 32
+
+    def event_json(self, first: int) -> bytes:
+        """The oldest event that is kept, from number `first` on."""
+        if first >= self.next_event:
+            return b"null"
+        return self._events[max(first - self.next_event, -len(self._events))]

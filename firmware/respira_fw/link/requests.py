@@ -1,0 +1,105 @@
+"""What the laptop can ask of a board, beyond the commands of its instrument."""
+
+import sys
+from binascii import hexlify
+
+from respira_fw import VERSION, commands
+from respira_fw.commands import field
+from respira_fw.instrument import Instrument
+from respira_fw.link import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from respira_fw.board import Board
+
+    Data = dict[str, Any]
+
+_ROWS_A_REPLY = 8
+
+
+class Requests:
+    def __init__(self, board: "Board") -> None:
+        self._board = board
+        self._boot = 0  # the first laptop to say hello names this run of the firmware
+        self._borrowed: Any = None  # the instrument of a lockstep
+
+    def handle(self, verb: str, arguments: "Data") -> bytes:
+        board = self._board
+        if verb == "poll":
+            return self._poll(field(arguments, "t", int), field(arguments, "e", int))
+        if verb == "minutes":
+            first = field(arguments, "t", int) // 60
+            minutes = board.history.minutes.rows(first, _ROWS_A_REPLY, 60)
+            reply = {"boot": self._boot, "minutes": minutes}
+        elif verb == "hello":
+            reply = self._hello(arguments)
+        elif verb.startswith("lockstep."):
+            reply = self._lockstep(verb[9:], arguments)
+        else:
+            if board.is_lent() and verb == "start":
+                raise ValueError("the board is in lockstep")
+            reply = commands.execute(board.instrument, verb, arguments)
+            board.after_command(verb)
+        return frames.to_json(reply)
+
+    def _poll(self, first_s: int, first_event: int) -> bytes:
+        self._board.collect_events()
+        history = self._board.history
+        # Joined as text: events are kept as JSON, and this is the request of every second.
+        head = f'{{"boot":{self._boot},"now":{history.samples.newest},"samples":'
+        samples = frames.to_json(history.samples.rows(first_s, _ROWS_A_REPLY, 1))
+        return head.encode() + samples + b',"event":' + history.event_json(first_event) + b"}"
+
+    def _hello(self, arguments: "Data") -> "Data":
+        board = self._board
+        boot, unix_s = field(arguments, "boot", int, 0), field(arguments, "unix_s", int, 0)
+        if not (0 <= boot < 10**9 and 0 <= unix_s < 10**10):
+            raise ValueError("boot or unix_s is out of range")
+        self._boot = self._boot or int(boot)
+        if unix_s:
+            board.instrument.started_unix_s = unix_s - board.instrument.time_s
+        board.collect_events()
+        gc = board.chip.gc
+        return {
+            "protocol": frames.VERSION,
+            "firmware": VERSION,
+            "micropython": ".".join([str(part) for part in sys.implementation.version[:3]]),
+            "id": hexlify(board.chip.machine.unique_id()).decode(),
+            "board": board.wiring["name"],
+            "spare_relays": len(board.outputs.spares.pins),
+            "boot": self._boot,
+            "now": board.history.samples.newest,
+            "next_event": board.history.next_event,
+            "restart": board.restart.reason,
+            "restart_detail": board.restart.detail,
+            "free_bytes": gc.mem_free(),
+        }
+
+    def _lockstep(self, verb: str, arguments: "Data") -> "Data":
+        from respira_fw import lockstep
+
+        board = self._board
+        if verb == "end":
+            self._borrowed = None
+            board.lend(False)
+            return {}
+        if board.instrument.procedure_name:
+            raise ValueError(board.instrument.procedure_name + " is running; stop it first")
+        if verb == "begin":
+            self._borrowed = None  # makes room for the new one
+            self._borrowed = Instrument(field(arguments, "settings", dict, {}))
+        instrument = self._borrowed
+        if instrument is None:
+            raise ValueError("no lockstep has begun; the board may have restarted")
+        if verb == "steps":
+            steps = field(arguments, "steps", list)
+            if len(steps) > lockstep.MOST_STEPS:
+                raise ValueError(f"at most {lockstep.MOST_STEPS} steps go in one request")
+            reply = {"samples": lockstep.steps(instrument, steps)}
+        else:
+            reply = {} if verb == "begin" else commands.execute(instrument, verb, arguments)
+        board.lend(True)
+        events, instrument.events = instrument.events, []
+        return {"reply": reply, "events": events, "spares": instrument.spare_outputs}
