@@ -101,3 +101,19 @@ def explain(name: str) -> str:
     """`name: cause remedy`, on one line."""
     unknown = Condition("This version of Respira does not know it.", "Update Respira.")
     return f"{name}: {' '.join(CONDITIONS.get(name, unknown))}"
+
+
+_RESTARTS = {
+    "power_on": "power came on, or its reset button was pressed",
+    "watchdog": "its watchdog found it stuck; check the supply, and noise from the pumps",
+    "reset": "it was reset",
+    "crash": "its firmware failed; please report this",
+    "interrupted": "a program or Ctrl-C stopped it",
+    "deploying": "a deployment began and did not finish; run `respira deploy` again",
+    "deployed": "firmware was deployed",
+}
+
+
+def explain_restart(reason: str, detail: str) -> str:
+    because = _RESTARTS.get(reason, reason) + (f": {detail}" if detail else "")
+    return f"The board last started because {because}."

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from respira.conditions import explain
+from respira.conditions import explain, explain_restart
 from respira_fw.conditions import warning_names
 from respira_fw.sample import COLUMNS as BOARD_COLUMNS
 
@@ -40,6 +40,10 @@ def _wording(kind: str, data: dict[str, Any]) -> str:
         return str(data["text"])
     if kind in ("fault", "warning"):
         return explain(data["name"]) if data["on"] else f"{data['name']} is over."
+    if kind == "restart":
+        return explain_restart(data["reason"], data["detail"])
+    if kind == "stored":
+        return f"{data['name']} was stored on the board"
     if kind == "started":
         return f"{data['procedure']} started"
     if kind == "finished":

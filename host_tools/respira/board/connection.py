@@ -1,0 +1,92 @@
+"""Finds a board and shakes hands with it, at first and again after each loss."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from respira.board.link import Link
+from respira.board.ports import Clock, LinkLost, Port, SerialPort, likely_ports
+from respira.errors import RespiraError
+
+if TYPE_CHECKING:
+    from respira.virtual.bench import VirtualBench
+
+Hello = dict[str, Any]
+
+
+@dataclass
+class Connector:
+    port: str | None  # None: search
+    clock: Clock = field(default_factory=Clock)
+    open_port: Callable[[str], Port] = SerialPort
+    list_ports: Callable[[], list[str]] = likely_ports
+    simulated: "VirtualBench | None" = None
+
+    def connect(self, board_id: str | None = None) -> tuple[Link, Hello]:
+        """With an id, that board and no other, under whatever name its port has now."""
+        names = [] if self.port is None else [self.port]
+        if board_id is None:
+            return self._greet(self.port) if self.port else self._only_board()
+        failure = LinkLost("The board is not plugged in.")
+        for name in dict.fromkeys(names + self.list_ports()):
+            try:
+                link, hello = self._greet(name)
+            except LinkLost as error:
+                failure = error if name == self.port else failure
+                continue
+            if hello["id"] == board_id:
+                self.port = name
+                return link, hello
+            link.close()
+            if name == self.port or not names:
+                failure = LinkLost(f"{name} is board {hello['id']}, not this run's {board_id}.")
+        raise failure
+
+    def _only_board(self) -> tuple[Link, Hello]:
+        found, failures = [], []
+        for name in self.list_ports():
+            try:
+                found.append(self._greet(name))
+            except LinkLost as error:
+                failures.append(str(error))
+        if len(found) == 1:
+            self.port = found[0][0].port.name
+            return found[0]
+        for link, _ in found:
+            link.close()
+        if found:
+            boards = ", ".join(f"{link.port.name} ({hello['board']})" for link, hello in found)
+            raise RespiraError(f"Several boards answer: {boards}. Choose one with --port.")
+        raise LinkLost(
+            " ".join(failures[:2])
+            or "No board found. Plug one in with a data cable, name its --port, or try --port sim."
+        )
+
+    def _greet(self, name: str) -> tuple[Link, Hello]:
+        link = Link(self.open_port(name), self.clock)
+        try:
+            return link, link.hello()
+        except BaseException:
+            link.close()
+            raise
+
+
+def is_simulated(port: str | None) -> bool:
+    return port is not None and port.partition(":")[0] == "sim"
+
+
+@contextmanager
+def reach(port: str | None, speed: float | None = None) -> Iterator[Connector]:
+    """A simulated board runs at `speed` times real time or, with None, in virtual time."""
+    if port is None or not is_simulated(port):
+        yield Connector(port)
+        return
+    from respira.virtual import bench, ports
+
+    simulated = bench.for_port(port)
+    if speed is None:
+        yield ports.virtual_connector(simulated)
+    else:
+        with ports.served(simulated, speed) as name:
+            yield Connector(name, list_ports=list, simulated=simulated)

@@ -1,0 +1,132 @@
+"""The laptop's end of the protocol: one request at a time, repeated until it is answered."""
+
+import json
+import random
+from typing import Any
+
+from respira.board.ports import Clock, LinkLost, Port
+from respira.errors import RespiraError
+from respira_fw.link import frames
+
+_WAIT_S = 2.5  # a change is answered only once it is in flash, up to 1.5 s later
+_SILENCES = 3
+_MOST_SENDS = 12
+_MOST_REPLY_BYTES = 100_000
+_SLOW_URL = "socket://"  # an emulator, some thirty times slower than a chip
+_SLOW_WAIT_S = 60.0
+
+
+class Refused(RespiraError):
+    """The board answered with an error."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"The board says: {reason}.")
+        self.reason = reason
+
+
+class ReplyReader:
+    """Picks whole, undamaged replies out of whatever comes down the wire."""
+
+    def __init__(self) -> None:
+        self.last_checksum = b"-"
+        self.stray_lines = 0
+        self._pending = b""
+
+    def feed(self, data: bytes) -> list[tuple[int, bytes, bytes]]:
+        """Each reply as (sequence number, status, body)."""
+        *lines, rest = (self._pending + data).split(b"\n")
+        self._pending = rest[-2 * frames.MAX_LINE_BYTES :]
+        replies = []
+        for line in (line.rstrip(b"\r") for line in lines):
+            fields = (frames.unframe(frames.REPLY, line) or b"").split(b" ", 2)
+            if len(fields) == 3 and fields[0].isdigit() and len(fields[0]) <= 5:
+                self.last_checksum = line[-8:]
+                replies.append((int(fields[0]), fields[1], fields[2]))
+            elif line:
+                self.stray_lines += 1
+        return replies
+
+
+class Link:
+    def __init__(self, port: Port, clock: Clock) -> None:
+        self.port = port
+        self.wait_s = _SLOW_WAIT_S if port.name.startswith(_SLOW_URL) else _WAIT_S
+        self._clock = clock
+        self._reader = ReplyReader()
+        self._sequence = random.randrange(frames.MAX_SEQUENCE)
+        self._in_step = False  # False: the board may hold half a line
+
+    def request(self, verb: str, /, **arguments: Any) -> dict[str, Any]:
+        body = json.dumps(arguments, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
+        data = body.encode("utf-8", "replace")
+        if len(data) > frames.MAX_MESSAGE_BYTES:
+            raise RespiraError(
+                f"That is {len(data)} bytes, and a board takes {frames.MAX_MESSAGE_BYTES} at most."
+            )
+        if len(data) > frames.MAX_BODY_BYTES:
+            for at in range(0, len(data), frames.MAX_BODY_BYTES):
+                self._exchange(b"part", b"%d %s" % (at, data[at : at + frames.MAX_BODY_BYTES]))
+            data = b"@%d" % len(data)
+        more, reply = self._exchange(verb.encode(), data)
+        while more and len(reply) < _MOST_REPLY_BYTES:
+            more, piece = self._exchange(b"next", b"{}")
+            reply += piece
+        return self._parse(reply)
+
+    def hello(self) -> dict[str, Any]:
+        boot = random.randrange(1, 10**9)
+        return self.request("hello", boot=boot, unix_s=round(self._clock.unix_s()))
+
+    def close(self) -> None:
+        self.port.close()
+
+    def _exchange(self, verb: bytes, body: bytes) -> tuple[bool, bytes]:
+        self._sequence = self._sequence % frames.MAX_SEQUENCE + 1
+        silences = 0
+        for _ in range(_MOST_SENDS):
+            text = b"%d %s %s %s" % (self._sequence, self._reader.last_checksum, verb, body)
+            self.port.write((b"" if self._in_step else b"\n") + frames.frame(frames.REQUEST, text))
+            self._in_step = False
+            status, reply = self._await_reply()
+            if status == b"silence":
+                silences += 1
+                if silences == _SILENCES:
+                    break
+            elif status != b"damaged":
+                self._in_step = True
+                if status not in (b"error", b"ok", b"more"):
+                    break
+                if status != b"error":
+                    return status == b"more", reply
+                if verb == b"next":  # it restarted in the middle of a reply
+                    break
+                raise Refused(str(self._parse(reply).get("message", "refused")))
+        raise LinkLost(
+            f"No answer from Respira on {self.port.name}. Check the cable; a new board needs"
+            " `respira deploy`."
+        )
+
+    def _await_reply(self) -> tuple[bytes, bytes]:
+        reader, clock = self._reader, self._clock
+        deadline_s = clock.steady_s() + self.wait_s
+        strays, damaged = reader.stray_lines, False
+        while True:
+            data = self.port.read()
+            for sequence, status, body in reader.feed(data):
+                if sequence == self._sequence:
+                    return status, body
+                damaged = damaged or sequence == 0
+            if not data and (damaged or reader.stray_lines > strays):
+                clock.sleep(0.05)  # a board that is starting up prints many lines
+                return b"damaged", b""
+            if clock.steady_s() > deadline_s:
+                return b"silence", b""
+
+    def _parse(self, reply: bytes) -> dict[str, Any]:
+        try:
+            parsed = json.loads(reply.decode("utf-8", "replace"))
+        except (ValueError, RecursionError):
+            parsed = None
+        if not isinstance(parsed, dict):
+            raise LinkLost(f"The board on {self.port.name} gave an answer that cannot be read.")
+        return parsed

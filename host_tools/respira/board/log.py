@@ -1,0 +1,57 @@
+"""Writes a live run, holding in memory whatever the disk will not take yet."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from respira.records.rows import Event, Row
+from respira.records.run_folder import RunWriter
+
+_MOST_WAITING_ROWS = 2 * 86400
+_SYNC_EVERY_S = 10.0
+
+
+class Log:
+    def __init__(self, writer: RunWriter) -> None:
+        self.problem: str | None = None
+        self._writer = writer
+        self._rows: list[Row] = []
+        self._events: list[Event] = []
+        self._meta: dict[str, Any] = {}
+        self._synced_s = 0.0
+
+    @property
+    def is_overflowing(self) -> bool:
+        """Then the rows are better left on the board."""
+        return len(self._rows) > _MOST_WAITING_ROWS
+
+    @property
+    def unwritten_rows(self) -> int:
+        return len(self._rows)
+
+    def add(self, rows: Iterable[Row] = (), events: Iterable[Event] = (), **meta: Any) -> None:
+        self._rows += rows
+        self._events += events
+        self._meta.update(meta)
+
+    def write(self, now_s: float) -> None:
+        writer = self._writer
+        try:
+            # In this order a kill at any point leaves a run that resumes without a hole.
+            if self._events:
+                writer.add_events(self._events)
+                self._events = []
+            if self._meta:
+                writer.update_meta(**self._meta)
+                self._meta = {}
+            while self._rows:
+                writer.add_rows(self._rows[:1000])
+                del self._rows[:1000]
+            if now_s - self._synced_s >= _SYNC_EVERY_S:
+                self._synced_s = now_s
+                writer.sync()
+            self.problem = None
+        except OSError as error:
+            self.problem = (
+                f"Cannot write to {writer.folder}: {error.strerror}. Free some space, or close the"
+                " program that holds the file. Rows wait in memory, so leave Respira running."
+            )

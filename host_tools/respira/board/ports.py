@@ -1,0 +1,108 @@
+"""Serial ports, opened and closed so that an ESP32 does not reset, and the laptop's clocks."""
+
+import errno
+import os
+import sys
+import time
+from contextlib import suppress
+from typing import Protocol
+
+import serial
+from serial.tools import list_ports
+
+from respira.errors import RespiraError
+
+# USB vendors: Raspberry Pi, Espressif, Silicon Labs, WCH, FTDI, MicroPython, Adafruit.
+_VENDORS = (0x2E8A, 0x303A, 0x10C4, 0x1A86, 0x0403, 0xF055, 0x239A)
+_READ_SLICE_S = 0.05
+
+
+class LinkLost(RespiraError):
+    """The board cannot be reached just now."""
+
+
+class Port(Protocol):
+    name: str
+
+    def write(self, data: bytes) -> None: ...
+
+    def read(self) -> bytes:
+        """What has come, waiting a moment at most."""
+
+    def close(self) -> None: ...
+
+
+class Clock:
+    def steady_s(self) -> float:
+        """Runs on while the laptop sleeps, and is never set."""
+        if sys.platform == "linux":
+            return time.clock_gettime(time.CLOCK_BOOTTIME)
+        if sys.platform == "darwin":
+            return time.clock_gettime(time.CLOCK_MONOTONIC)
+        return time.monotonic()
+
+    def unix_s(self) -> float:
+        return time.time()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+
+def likely_ports() -> list[str]:
+    return sorted(port.device for port in list_ports.comports() if port.vid in _VENDORS)
+
+
+class SerialPort:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        try:
+            self._serial = port = serial.serial_for_url(
+                name, 115200, timeout=_READ_SLICE_S, write_timeout=2, do_not_open=True
+            )
+            port.exclusive = True
+            # An ESP32 resets when RTS is asserted without DTR; Windows would pass through that.
+            in_two_steps = os.name == "nt"
+            if in_two_steps:
+                port.dtr = port.rts = False
+            port.open()
+            if in_two_steps:
+                port.dtr = True
+                port.rts = True
+        except (OSError, ValueError) as error:
+            raise LinkLost(f"Cannot open {name}: {_why_not(error)}") from error
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except OSError as error:
+            raise LinkLost(f"The connection to {self.name} broke. Check its cable.") from error
+
+    def read(self) -> bytes:
+        try:
+            port = self._serial
+            data = bytearray(port.read(1))
+            # Over a socket, `in_waiting` only tells whether there is a byte.
+            while data and len(data) < 4096 and (waiting := port.in_waiting):
+                data += port.read(waiting)
+            return bytes(data)
+        except OSError as error:
+            raise LinkLost(f"The connection to {self.name} broke. Check its cable.") from error
+
+    def close(self) -> None:
+        with suppress(OSError, ValueError):  # a pseudo-terminal has no such lines
+            self._serial.rts = False
+            self._serial.dtr = False
+        with suppress(OSError):
+            self._serial.close()
+
+
+def _why_not(error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError(13" in str(error):
+        return "another program is using it. Close Thonny, or the other Respira."
+    if code == errno.EACCES:
+        return "permission denied. On Linux, add yourself to the group dialout and log in again."
+    if code == errno.ENOENT or "FileNotFoundError" in str(error):
+        present = ", ".join(likely_ports()) or "none"
+        return f"there is no such port. Ports that may be a board: {present}."
+    return f"{error}."

@@ -1,0 +1,111 @@
+"""Board files: which pin does what, checked against what the chip can do."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from respira import settings as host_settings
+from respira.errors import RespiraError
+from respira.resources import BOARD_FILES
+from respira.user_toml import find_toml, read_toml, refuse_unknown
+from respira_fw.hardware.ads1115 import CHANNELS, RANGES_MV
+
+Wiring = dict[str, Any]  # as the board reads it from board.json
+
+_PINS = {
+    "rp2040": {*range(30)},
+    "esp32": {*range(20), 21, 22, 23, 25, 26, 27, *range(32, 40)},
+}
+_ANALOGUE = {"rp2040": (26, 27, 28), "esp32": tuple(range(32, 40))}
+_UNFIT = {
+    "rp2040": dict.fromkeys((23, 24, 25, 29), "is used inside the Pico"),
+    "esp32": {
+        **dict.fromkeys((0, 2, 5, 12, 15), "is a strapping pin, which decides how the chip boots"),
+        **dict.fromkeys((1, 3), "carries the serial link"),
+        **dict.fromkeys((*range(6, 12), 16, 17), "is wired to the flash"),
+        **dict.fromkeys(range(34, 40), "is input-only"),
+    },
+}
+_TABLES = {
+    "probe": ("pin",),
+    "ads1115": ("sda_pin", "scl_pin", "address", "channel", "range_mv"),
+    "thermometer": ("pin",),
+    "pumps": ("pins", "active", "safe"),
+    "stirrer": ("pins", "active"),
+    "spares": ("pins", "active"),
+}
+_CHOICES: dict[str, Collection[object]] = {
+    "active": ("high", "low"),
+    "safe": ("on", "off"),
+    "address": range(0x48, 0x4C),
+    "channel": CHANNELS,
+    "range_mv": RANGES_MV,
+}
+_DEFAULTS = {"safe": "on", "address": 0x48}
+
+
+def load_wiring(name_or_path: str | Path) -> Wiring:
+    path = find_toml(str(name_or_path), BOARD_FILES, "board")
+    document = read_toml(path)
+    try:
+        return {"format": 1, "name": path.stem[:40], **_checked(document)}
+    except RespiraError as error:
+        raise RespiraError(f"{path.name}: {error}") from error
+
+
+def _checked(document: Mapping[str, Any]) -> Wiring:
+    refuse_unknown(document, ("chip", "settings", *_TABLES), "top level")
+    chip = _choice(document.get("chip"), tuple(_PINS), "chip")
+    if ("probe" in document) == ("ads1115" in document):
+        raise RespiraError("give either [probe], for the chip's own converter, or [ads1115].")
+    if "pumps" not in document:
+        raise RespiraError("[pumps] is missing.")
+    for name, table in document.items():
+        if name != "chip" and not isinstance(table, dict):
+            raise RespiraError(f"{name} must be a table, as in [{name}].")
+    settings = host_settings.check(host_settings.flatten(document.get("settings", {})))
+    wiring: Wiring = {"chip": chip, "settings": settings}
+    taken: dict[int, str] = {}
+    for name, keys in _TABLES.items():
+        if name in document:
+            refuse_unknown(document[name], keys, f"[{name}]")
+            wiring[name] = {key: _value(chip, name, key, document[name], taken) for key in keys}
+    return wiring
+
+
+def _value(chip: str, name: str, key: str, table: Mapping[str, Any], taken: dict[int, str]) -> Any:
+    where = f"[{name}] {key}"
+    value = table.get(key, _DEFAULTS.get(key))
+    if value is None:
+        raise RespiraError(f"{where} is missing.")
+    if key in _CHOICES:
+        return _choice(value, _CHOICES[key], where)
+    pins = value if key == "pins" and isinstance(value, list) else [value]
+    if not pins:
+        raise RespiraError(f"{where} needs at least one pin.")
+    for pin in pins:
+        reason = _unfit(chip, name, pin) or (pin in taken and f"is also {taken[pin]}")
+        if reason:
+            raise RespiraError(f"{where}: pin {pin!r} {reason}.")
+        taken[pin] = where
+    return pins if key == "pins" else value
+
+
+def _unfit(chip: str, job: str, pin: object) -> str:
+    if type(pin) is not int:
+        return "is not a GPIO number"
+    if pin not in _PINS[chip]:
+        return f"does not exist on the {chip}"
+    if job == "probe":
+        choices = ", ".join(map(str, _ANALOGUE[chip]))
+        return "" if pin in _ANALOGUE[chip] else f"cannot read the probe; use {choices}"
+    if chip == "esp32" and pin == 14 and "pins" in _TABLES[job]:
+        return "pulses while the chip boots"
+    return _UNFIT[chip].get(pin, "")
+
+
+def _choice(value: Any, choices: Collection[object], where: str) -> Any:
+    if isinstance(value, float) or value not in choices:
+        listed = ", ".join(map(str, choices))
+        raise RespiraError(f"{where} must be one of {listed}, not {value!r}.")
+    return value

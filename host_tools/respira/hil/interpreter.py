@@ -1,0 +1,87 @@
+"""Starts the firmware under the real MicroPython interpreter, on a pseudo-terminal."""
+
+import atexit
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from pathlib import Path
+
+from respira.board.image import build_image
+from respira.board.ports import LinkLost
+from respira.board.wiring import load_wiring
+from respira.errors import RespiraError
+
+# An ESP32 leaves about 160 KB. This build's words, and so its objects, are twice as large.
+HEAP_BYTES = 2 * 160 * 1024
+
+
+def find_interpreter() -> list[str]:
+    """The command that starts MicroPython with Respira's packages on its path."""
+    if importlib.util.find_spec("micropython_unix") is None:
+        raise RespiraError(
+            "The micropython target needs MicroPython's unix build, which runs on Linux and macOS"
+            " only. Use --target cpython or float32."
+        )
+    return [sys.executable, "-S", "-c", _launcher(), "-X", f"heapsize={HEAP_BYTES}"]
+
+
+@cache
+def _image() -> "tempfile.TemporaryDirectory[str]":
+    folder = tempfile.TemporaryDirectory(prefix="respira-")
+    atexit.register(folder.cleanup)
+    build_image(Path(folder.name))
+    return folder
+
+
+def _launcher() -> str:
+    spec = importlib.util.find_spec("micropython_unix")
+    assert spec and spec.origin
+    packages = [_image().name, str(Path(__file__).parents[2])]
+    return (
+        f"import os, sys; sys.path.insert(0, {str(Path(spec.origin).parent)!r});"
+        f" os.environ['MICROPYPATH'] = {':'.join(packages)!r};"
+        " from micropython_unix import main; sys.exit(main())"
+    )
+
+
+@contextmanager
+def interpreted_board(board: str = "pico") -> Iterator[str]:
+    """Gives the name of its serial port."""
+    command = find_interpreter()
+    assert sys.platform != "win32"
+    import tty
+
+    wiring = json.dumps(load_wiring(board))
+    script = f"from respira.virtual.under_micropython import main; main({wiring!r})"
+    with ExitStack() as stack:
+        master, slave = os.openpty()
+        stack.callback(os.close, slave)
+        tty.setraw(slave)
+        errors = stack.enter_context(tempfile.TemporaryFile())
+        try:
+            process = subprocess.Popen(
+                [*command, "-c", script],
+                stdin=master,
+                stdout=master,
+                stderr=errors,
+                cwd=Path(__file__).parent,  # the user's folder must not shadow a module
+                start_new_session=True,  # Ctrl-C is for Respira, which then ends this
+            )
+        finally:
+            os.close(master)
+        stack.callback(process.wait)
+        stack.callback(process.kill)
+        try:
+            yield os.ttyname(slave)
+        except LinkLost as error:
+            errors.seek(0)
+            said = " ".join(errors.read().decode(errors="replace").splitlines()[-3:])
+            if said:
+                raise RespiraError(f"MicroPython stopped: {' '.join(said.split())}") from error
+            raise
