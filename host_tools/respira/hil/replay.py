@@ -25,7 +25,7 @@ from respira.records.table import Floats
 
 _BATCH_ROWS = 2000
 _STEP_LIMITS_S = (1e-3, 1e8)  # what lockstep takes
-_KLA, _TEMPERATURE = "reactor.kla_per_h", "reactor.temperature_c"
+KLA, _TEMPERATURE = "reactor.kla_per_h", "reactor.temperature_c"
 # They would ask for air that a recording cannot give.
 _NO_PROCEDURES = {"schedule.check_every_h": 0, "schedule.calibrate_every_h": 0}
 # The board knew of these from its hardware or its operator; readings alone do not show them.
@@ -76,6 +76,10 @@ def replay(
     return {**tally.summary(), "target": target, "folder": folder, "warnings": warnings}
 
 
+def is_default_kla(settings: Settings) -> bool:
+    return settings.get(KLA) == float(host_settings.declarations()[KLA].default)
+
+
 def _agree_on_the_water(changes: Settings, hints: Hints) -> tuple[Settings, Hints]:
     """One pressure and one salinity, for the firmware and for converting the file's unit."""
     host_settings.refuse_unknown(changes)
@@ -110,7 +114,7 @@ class _Source:
         self._temperature_c = self._known_temperature()
         names = recording.table.names
         self.true_columns = [name for name in TRUE_COLUMNS if self._run and name in names]
-        copied = ("clock", "signal_mv", *self.true_columns) if self._run else ()
+        copied = ("clock", "signal_mv", "origin", *self.true_columns) if self._run else ()
         self._copied = [name for name in copied if name in names]
 
     def meta(self) -> dict[str, Any]:
@@ -143,7 +147,7 @@ class _Source:
         return [
             event
             for event in (self._run.events if self._run else ())
-            if event.kind == "mark"
+            if event.kind in ("mark", "gap", "minute_means", "stage")
             or (event.kind == "fault" and event.data.get("name") in _FAULTS_OF_THE_BENCH)
         ]
 
@@ -176,12 +180,16 @@ class _Source:
         warnings = [*self.recording.warnings, *self._notes]
         if repeats := int(np.sum(np.diff(self.time_s) == 0)):
             warnings.append(f"Rows with the time of the row before were taken 1 ms on: {repeats}.")
-        is_default = settings[_KLA] == float(host_settings.declarations()[_KLA].default)
+        if unused := [
+            name for name in changes if name.startswith("probe.") and name.endswith("_mv")
+        ]:
+            warnings.append(f"{unused[0]} has no effect: a replay starts from readings in mg/L.")
         # A simulation's kLa is that of its plant, whatever its value.
-        if is_default and _KLA not in changes and self.duty.any() and not self.true_columns:
+        is_given = KLA in changes or self.true_columns
+        if is_default_kla(settings) and not is_given and self.duty.any():
             warnings.append(
-                f"kLa is only the default, {settings[_KLA]:g} /h, and with the air on OUR is in"
-                f" proportion to it. Give yours with --set {_KLA}=; `respira kla` measures it."
+                f"kLa is only the default, {settings[KLA]:g} /h, and with the air on OUR is in"
+                f" proportion to it. Give yours with --set {KLA}=; `respira kla` measures it."
             )
         return warnings
 

@@ -55,6 +55,10 @@ def inspect(path: Path, hints: Hints = NO_HINTS) -> dict[str, Any]:
     }
 
 
+def problems(channel: Recording) -> list[str]:
+    return [*_time_problems(channel.time_s), *_probe_problems(channel)]
+
+
 def usual_step_s(time_s: Floats) -> float | None:
     steps_s = np.diff(time_s)
     return float(np.median(steps_s[steps_s > 0])) if np.any(steps_s > 0) else None

@@ -251,8 +251,8 @@ def _in_order(table: Table, name: str, clock: Clock) -> Timeline:
         )
     if len(back := np.flatnonzero(np.diff(seconds) < 0)):
         warnings.append(
-            f"Time is out of order in {len(back)} place(s), first at data row {rows[back[0] + 1] + 1}."
-            " The rows were sorted."
+            f"Time is out of order in {len(back)} place(s), first at data row"
+            f" {rows[back[0] + 1] + 1}. The rows were sorted."
         )
         order = np.argsort(seconds, kind="stable")
         rows, seconds = rows[order], seconds[order]

@@ -73,9 +73,8 @@ def _lines(rate: "Rate") -> Iterator[str]:
         return Quantity("", "", our, sd, "").text
 
     our, _, margin = rate.uptake
-    yield (
-        f"OUR: {text(*rate.uptake)} mg/L/h (95 % interval {our - margin:.4g} to {our + margin:.4g})"
-    )
+    interval = f"{our - margin:.4g} to {our + margin:.4g}"
+    yield f"OUR: {text(*rate.uptake)} mg/L/h (95 % interval {interval})"
     if rate.blank:
         yield f"Blank, already subtracted: {text(*rate.blank)} mg/L/h"
     header = (

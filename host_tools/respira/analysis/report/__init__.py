@@ -1,0 +1,1 @@
+"""One HTML page and one workbook about any number of runs."""

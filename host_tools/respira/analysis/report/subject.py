@@ -1,0 +1,192 @@
+"""All that a report says about one run or file, gathered before anything is laid out."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from respira.analysis.assays.survey import Survey, survey
+from respira.analysis.rate import Rate, measure_rate
+from respira.analysis.smoother import smooth_run
+from respira.analysis.stretches import runs
+from respira.conditions import CONDITIONS
+from respira.errors import RespiraError
+from respira.hil.replay import KLA, is_default_kla
+from respira.records.hints import Hints
+from respira.records.inspection import gaps, problems, usual_step_s
+from respira.records.recording import Recording, read_recording
+from respira.records.rows import Event
+from respira.records.run_folder import Run
+
+OUR, OUR_SD = "smoothed_our_mg_l_h", "smoothed_our_sd_mg_l_h"
+_LOGGED = (
+    *("clock", "temperature_c", "our_mg_l_h", "our_sd_mg_l_h", "true_our_mg_l_h"),
+    *("kla_per_h", "duty", "setpoint_mg_l", "fault"),
+)
+_MINUTE_MEANS_S = 61.0  # what stands for the time that the laptop was away is no gap
+
+
+class Trouble(NamedTuple):
+    from_s: float
+    to_s: float
+    name: str  # a fault's, or "gap"
+    cause: str
+
+
+@dataclass(eq=False)
+class Subject:
+    """Every time counts from the first row, as the assays' do."""
+
+    name: str
+    path: Path
+    samples: pd.DataFrame  # time_s and do_mg_l, and whichever other columns have values
+    troubles: list[Trouble]
+    found: Survey
+    warnings: list[str]
+    meta: dict[str, Any] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    rate: Rate | None = None  # of a file that has falls of DO
+    origin_s: float = 0.0  # the time that the overlay puts at zero
+
+    @property
+    def marks(self) -> list[Event]:
+        return [event for event in self.events if event.kind == "mark"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.meta.get("settings") or {})
+
+    @property
+    def our_columns(self) -> tuple[str, str]:
+        """The best OUR that there is, and its uncertainty."""
+        return (OUR, OUR_SD) if OUR in self.samples else ("our_mg_l_h", "our_sd_mg_l_h")
+
+    def summary(self) -> dict[str, Any]:
+        time_s = self.samples["time_s"].to_numpy()
+        steps_s = np.diff(time_s, append=time_s[-1])
+        before_gaps = np.isin(time_s, [t.from_s for t in self.troubles if t.name == "gap"])
+        steps_s[before_gaps] = 0.0
+
+        def mean(column: str) -> float | None:
+            if column not in self.samples:
+                return None
+            values = self.samples[column].to_numpy()
+            known = np.isfinite(values) & (steps_s > 0)
+            return (
+                float(np.average(values[known], weights=steps_s[known])) if known.any() else None
+            )
+
+        lost_s: Counter[bool] = Counter()
+        for trouble in self.troubles:
+            lost_s[trouble.name == "gap"] += trouble.to_s - trouble.from_s
+        return {
+            "name": self.name,
+            "started": self.meta.get("started"),
+            "duration_s": float(time_s[-1]),
+            "mean_do_mg_l": mean("do_mg_l"),
+            "mean_our_mg_l_h": self.rate.uptake.mg_l_h if self.rate else mean(self.our_columns[0]),
+            "mean_duty": mean("duty"),
+            "mean_temperature_c": mean("temperature_c"),
+            "fault_s": float(lost_s[False]),
+            "gap_s": float(lost_s[True]),
+        }
+
+
+def gather(
+    paths: Sequence[Path], hints: Hints, align_marks: bool, progress: Callable[[float], None]
+) -> list[Subject]:
+    # Every file is opened before the slow work on any, so that a wrong one is refused at once.
+    recordings = [read_recording(path, hints) for path in paths]
+    subjects: list[Subject] = []
+
+    def progress_of_one(share: float) -> None:
+        progress((len(subjects) + share) / len(paths))
+
+    for name in _names(paths):
+        subjects.append(_subject(name, recordings.pop(0), progress_of_one))
+    for subject in subjects if align_marks else ():
+        if subject.marks:
+            subject.origin_s = subject.marks[0].time_s
+        else:
+            subject.warnings.append("It has no mark, so the overlay aligns it at its start.")
+    return subjects
+
+
+def _names(paths: Sequence[Path]) -> list[str]:
+    names = [path.resolve().name for path in paths]
+    if len(set(names)) < len(names):
+        names = [f"{path.resolve().parent.name}/{path.resolve().name}" for path in paths]
+    if len(set(names)) < len(names):
+        names = [f"{name} ({place})" for place, name in enumerate(names, 1)]
+    return names
+
+
+def _subject(name: str, recording: Recording, progress: Callable[[float], None]) -> Subject:
+    samples = pd.DataFrame({"time_s": recording.time_s, "do_mg_l": recording.do_mg_l})
+    found = survey(recording.path, recording.hints)
+    subject = Subject(name, recording.path, samples, [], found, list(recording.warnings))
+    if recording.run:
+        _add_run(subject, recording, recording.run, progress)
+    else:
+        _add_file(subject, recording)
+    subject.troubles = _troubles(samples, bool(recording.run))
+    return subject
+
+
+def _add_run(
+    subject: Subject, recording: Recording, run: Run, progress: Callable[[float], None]
+) -> None:
+    rows = recording.timeline.rows
+    for column in _LOGGED:
+        if column in run.samples and run.samples[column].notna().any():
+            subject.samples[column] = run.samples[column].iloc[rows].reset_index(drop=True)
+    subject.meta = run.meta
+    subject.events = [replace(each, time_s=each.time_s - recording.start_s) for each in run.events]
+    subject.warnings += map(str, run.meta.get("warnings") or ())
+    changed = any(e.kind == "setting" and KLA in e.data for e in run.events)
+    if run.meta.get("source") == "board" and is_default_kla(subject.settings) and not changed:
+        subject.warnings.append(
+            "kLa was only the default, and OUR is in proportion to it. Measure it with `respira"
+            " calibrate aeration`, then `respira replay` this run with that value."
+        )
+    try:
+        smoothed = smooth_run(run, progress)
+    except RespiraError as error:
+        subject.warnings.append(f"OUR is as logged, not smoothed. {error}")
+        return
+    subject.samples[OUR] = smoothed.our_mg_l_h[rows]
+    subject.samples[OUR_SD] = smoothed.our_sd_mg_l_h[rows]
+    subject.warnings += smoothed.warnings
+
+
+def _add_file(subject: Subject, recording: Recording) -> None:
+    for column, values in (("temperature_c", recording.temperature_c), ("duty", recording.duty)):
+        if values is not None:
+            subject.samples[column] = values
+    if started := recording.timeline.started:
+        subject.meta["started"] = started.isoformat(timespec="seconds")
+    subject.warnings += problems(recording)
+    try:
+        subject.rate = measure_rate(recording)
+        subject.warnings += [w for w in subject.rate.warnings if w not in subject.warnings]
+    except RespiraError as error:
+        subject.warnings.append(str(error))
+
+
+def _troubles(samples: pd.DataFrame, is_run: bool) -> list[Trouble]:
+    time_s = samples["time_s"].to_numpy()
+    troubles = [
+        Trouble(from_s, to_s, "gap", "Nothing was logged.")
+        for from_s, to_s in gaps(time_s)
+        if not is_run or to_s - from_s > _MINUTE_MEANS_S
+    ]
+    step_s = usual_step_s(time_s) or 0.0
+    for name in samples["fault"].dropna().unique() if "fault" in samples else ():
+        cause = " ".join(CONDITIONS.get(name, ()))
+        for first, last in runs((samples["fault"] == name).to_numpy()):
+            troubles.append(Trouble(time_s[first], time_s[last] + step_s, str(name), cause))
+    return sorted(troubles)
