@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     Steps = Generator[float | None, None, None]
 
 SHORTEST_S, LONGEST_S = 900, 7200  # of a calibration
+_BEND_PER_NOISE = 1.954  # mean |second difference| of white noise of unit deviation
 
 
 class Interrupted(Exception):
@@ -25,6 +26,27 @@ def duration_s(arguments: "Data", default_s: int) -> int:
     return int(
         number("duration_s", arguments.get("duration_s", default_s), SHORTEST_S, LONGEST_S, "s")
     )
+
+
+class Noise:
+    """The deviation of one reading, from second differences, to which a slope adds nothing."""
+
+    def __init__(self) -> None:
+        self._last: float | None = None
+        self._change = self._bends = 0.0
+        self._count = -1  # the first change has none before it
+
+    def add(self, value: "float | None") -> None:
+        if value is not None and self._last is not None:
+            change = value - self._last
+            if self._count >= 0:
+                self._bends += abs(change - self._change)
+            self._change = change
+            self._count += 1
+        self._last = value
+
+    def sd(self) -> float:
+        return self._bends / max(self._count, 1) / _BEND_PER_NOISE
 
 
 class Air:

@@ -4,7 +4,7 @@ from array import array
 
 from respira_fw import plugins
 from respira_fw.procedures import _aeration_record as rules
-from respira_fw.procedures._air import Air, Interrupted, duration_s
+from respira_fw.procedures._air import Air, Interrupted, Noise, duration_s
 from respira_fw.procedures.aeration_steps import BEAT_S, DEFAULT_DURATION_S, switch_air
 
 TYPE_CHECKING = False
@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
     # DO in ug/L, duty in percent, mean temperature, noise of one reading in mg/L
     Curve = tuple[array[int], bytearray, float, float]
-
-_BEND_PER_NOISE = 1.954  # mean |second difference| of white noise of unit deviation
 
 
 def start(instrument: "Instrument", arguments: "Data") -> "Procedure":
@@ -58,24 +56,23 @@ def _record(air: Air) -> "Generator[float | None, None, Curve]":
     instrument = air.instrument
     do_ug_l, duty_percent = array("h"), bytearray()
     readings = [air.do_mg_l()]
-    air_s = warming_c = bends_mg_l = 0.0
+    air_s = warming_c = 0.0
+    noise = Noise()
     first_c = instrument.reactor.temperature_c
     for duty in switch_air(air):
         yield duty
         readings.append(
             readings[-1] if instrument.reading_mg_l is None else instrument.reading_mg_l
         )
+        noise.add(instrument.reading_mg_l)
         air_s += instrument.duty
         if len(readings) > BEAT_S:
             middle = sorted(readings)[1:-1]  # without a spike, if there is one
             do_ug_l.append(min(round(1000.0 * sum(middle) / len(middle)), 32767))
             duty_percent.append(round(100.0 * air_s / BEAT_S))
             warming_c += instrument.reactor.temperature_c - first_c
-            bends_mg_l += min(abs(readings[1] - 2.0 * readings[2] + readings[3]), 1.0)
             readings, air_s = readings[-1:], 0.0
-    blocks = len(do_ug_l)
-    noise_mg_l = bends_mg_l / blocks / _BEND_PER_NOISE
-    return do_ug_l, duty_percent, first_c + warming_c / blocks, noise_mg_l
+    return do_ug_l, duty_percent, first_c + warming_c / len(do_ug_l), noise.sd()
 
 
 def _fit(instrument: "Instrument", curve: "Curve") -> "Generator[None, None, tuple[Data, Data]]":

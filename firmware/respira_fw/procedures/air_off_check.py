@@ -5,7 +5,9 @@ slope is set against its figures under ordinary control, before and after. A dis
 only if a second fall shows it too, which a passing load cannot do.
 """
 
-from respira_fw.procedures._air import Air, Interrupted
+from math import pow, sqrt
+
+from respira_fw.procedures._air import Air, Interrupted, Noise
 from respira_fw.procedures._line import Line
 
 TYPE_CHECKING = False
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 0.12  # share of OUR
 _LEAST_TOLERANCE_MG_L_H = 1.5
+_WANTED_SD = 0.025  # of the slope, as a share
 _DIP_MG_L = 0.3  # below where DO was; the rest of the fall is made room for above it
 _FALL_MG_L = 0.4
 _HIGHEST_LIFT_MG_L = 3.0
@@ -55,20 +58,23 @@ def _check(instrument: "Instrument") -> "Procedure":
 
 
 def _compare(air: Air, result: "Data") -> "Generator[float | None, None, str]":
-    before = yield from _mean_our(air)
+    before, noise_mg_l = yield from _mean_our(air)
     last_side = 0
     for _ in range(_MOST_FALLS):
-        line = yield from _fall(air, before)
+        line = yield from _fall(air, before, noise_mg_l)
         slope, sd = line.slope_mg_l_h()
         reactor = air.instrument.reactor
         plain = reactor.dilution_per_h * (reactor.inflow_do_mg_l - line.mean_mg_l()) - slope
         yield from air.hold(None, _SETTLE_S)
-        after = yield from _mean_our(air)
+        after, _ = yield from _mean_our(air)
         kalman = 0.5 * (before + after)
         result["slope_our_mg_l_h"], result["slope_sd_mg_l_h"] = plain, sd
         result["from_s"], result["to_s"] = line.from_s, line.to_s
         result["kalman_our_mg_l_h"] = kalman
-        tolerance = max(_TOLERANCE * abs(plain), _LEAST_TOLERANCE_MG_L_H) + 2.0 * sd
+        tolerance = max(_TOLERANCE * abs(plain), _LEAST_TOLERANCE_MG_L_H)
+        if 2.0 * sd > tolerance:
+            raise Interrupted("the readings are too noisy for so short a fall")
+        tolerance = sqrt(tolerance * tolerance + 4.0 * sd * sd)
         if abs(after - before) > 1.5 * tolerance:
             last_side = 0
         elif abs(kalman - plain) <= tolerance:
@@ -82,21 +88,24 @@ def _compare(air: Air, result: "Data") -> "Generator[float | None, None, str]":
     raise Interrupted("OUR was changing")
 
 
-def _mean_our(air: Air) -> "Generator[float | None, None, float]":
+def _mean_our(air: Air) -> "Generator[float | None, None, tuple[float, float]]":
+    """The estimator's OUR under ordinary control, and the noise of the readings meanwhile."""
     period_s = air.instrument.reactor.relay_period_s
     total, count = 0.0, 0
+    noise = Noise()
     for duty in air.hold(None, (_MEAN_S + period_s - 1) // period_s * period_s):
         yield duty
+        noise.add(air.instrument.reading_mg_l)
         our_mg_l_h = air.instrument.estimator.our_mg_l_h
         if our_mg_l_h is not None:
             total += our_mg_l_h
             count += 1
     if not count:
         raise Interrupted("the estimator gave no OUR")
-    return total / count
+    return total / count, noise.sd()
 
 
-def _fall(air: Air, our_mg_l_h: float) -> "Generator[float | None, None, Line]":
+def _fall(air: Air, our_mg_l_h: float, noise_mg_l: float) -> "Generator[float | None, None, Line]":
     instrument = air.instrument
     reactor = instrument.reactor
     if air.do_mg_l() <= air.floor_mg_l:
@@ -104,12 +113,14 @@ def _fall(air: Air, our_mg_l_h: float) -> "Generator[float | None, None, Line]":
     per_s = max(our_mg_l_h, 1.0) / 3600.0
     # Until bubbles and probe have caught up, the fall is not yet straight.
     wait_s = 5.0 + air.lags_s + 3.0 * max(reactor.probe_lag_s, reactor.aeration_lag_s)
-    window_s = min(max(_FALL_MG_L / per_s, 45.0), 300.0)
+    # The slope of n readings has a deviation of noise x sqrt(12 / n^3).
+    sure_s = pow(12.0 * (noise_mg_l / (_WANTED_SD * per_s)) ** 2, 1.0 / 3.0)
+    window_s = min(max(_FALL_MG_L / per_s, sure_s, 45.0), 300.0)
     bottom_mg_l = max(air.floor_mg_l, air.do_mg_l() - _DIP_MG_L)
     lift_mg_l = per_s * (wait_s + window_s)
     if per_s * (wait_s + _FEWEST_READINGS) > _HIGHEST_LIFT_MG_L:
         raise Interrupted("the probe is too slow for so quick a fall")
-    yield from air.hold(1.0, 300, bottom_mg_l + min(lift_mg_l, _HIGHEST_LIFT_MG_L))
+    yield from air.hold(1.0, 600, bottom_mg_l + min(lift_mg_l, _HIGHEST_LIFT_MG_L))
     yield from air.hold(0.0, wait_s)
     line = Line(instrument)
     yield from line.follow(air.hold(0.0, _FEWEST_READINGS + 10))

@@ -5,6 +5,8 @@ a probe left in a beaker reads high, and the law would shut off the air. So from
 air pauses briefly, and this ends when the signal has answered three times running.
 """
 
+from respira_fw.procedures._air import Noise
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator
@@ -16,7 +18,7 @@ _TEST_EVERY_S = 600
 _PAUSE_S = 45
 _MEAN_S = 10
 _LEAST_DIP = 0.004  # share of the signal in air
-_LEAST_DIP_NOISES = 1.2  # in mean changes from one reading to the next: 3.5 deviations of a dip
+_LEAST_DIP_NOISES = 1.3  # in deviations of one reading: over three of a dip between means
 _ANSWERS = 3
 _UNKNOWN = float("nan")  # fails every comparison
 
@@ -50,19 +52,17 @@ def _level(
 ) -> "Generator[float, None, tuple[float, float]]":
     """Hold the air. Returns the signal at the end, and its noise, as shares of that in air."""
     settings = instrument.settings
-    total_mv = changes_mv = 0.0
-    count, last_mv = 0, None
+    total_mv, count = 0.0, 0
+    noise = Noise()
     for second in range(seconds):
         yield settings["safety.fallback_duty"] if air else 0.0
         signal_mv = instrument.signal_mv
-        if signal_mv is not None:
-            changes_mv += abs(signal_mv - (last_mv or signal_mv))
-            last_mv = signal_mv
-            if second >= seconds - _MEAN_S:
-                total_mv += signal_mv
-                count += 1
+        noise.add(signal_mv)
+        if signal_mv is not None and second >= seconds - _MEAN_S:
+            total_mv += signal_mv
+            count += 1
     zero_mv, air_mv = settings["probe.zero_mv"], settings["probe.air_mv"]
     if count < _MEAN_S // 2 or air_mv in (None, zero_mv):
         return _UNKNOWN, _UNKNOWN
     span_mv = air_mv - zero_mv
-    return (total_mv / count - zero_mv) / span_mv, changes_mv / seconds / abs(span_mv)
+    return (total_mv / count - zero_mv) / span_mv, noise.sd() / abs(span_mv)

@@ -20,7 +20,7 @@ _LONGEST_LOW_S = 45  # without air, when DO is below the floor or unknown
 _LEAST_ANSWER_MG_L_H = 1.0
 _NEAR_SATURATION_MG_L = 0.7
 _NOMINAL_MG_L = 6.0  # what the signal of an uncalibrated probe is taken to stand for
-_LEAST_SIGNAL_MV = 1.0
+_LEAST_SIGNAL_MV = 2.0
 _UNCALIBRATED = "not_calibrated"
 _NO_PROBE = ["skipped", "it needs the probe"]
 _REMEDY = "check its power, the relay and the tubing"
@@ -48,9 +48,10 @@ def _test(instrument: "Instrument") -> "Procedure":
         result["probe"] = ["pass", "it gives a reading"]
         result["pump"] = ["fail", "full air does not raise DO; " + _REMEDY]
         return result
-    if fault == _UNCALIBRATED and signals >= 5 and abs(signal_mv) > _LEAST_SIGNAL_MV:
+    above_zero_mv = signal_mv - instrument.settings["probe.zero_mv"]
+    if fault == _UNCALIBRATED and signals >= 5 and abs(above_zero_mv) > _LEAST_SIGNAL_MV:
         result["probe"] = ["pass", f"it gives {signal_mv:.0f} mV"]
-        mg_l_per_mv = _NOMINAL_MG_L / signal_mv
+        mg_l_per_mv = _NOMINAL_MG_L / above_zero_mv
     elif not fault and readings >= 5:
         result["probe"] = ["pass", f"it reads {instrument.estimator.do_mg_l:.2f} mg/L"]
     else:
@@ -113,7 +114,8 @@ class _PumpTest:
         for second in range(self._wait_s + _SLOPE_S):
             # This test is the one job that may pause the air below the floor, and only briefly.
             low_s += bool(self._mg_l_per_mv) or air.do_mg_l() <= air.floor_mg_l
-            if not duty and low_s > _LONGEST_LOW_S:
+            sinking = not self._mg_l_per_mv and air.do_mg_l() < 0.5 * air.floor_mg_l
+            if not duty and (low_s > _LONGEST_LOW_S or (sinking and line.count >= 20)):
                 break
             if second == self._wait_s and (duty or not low_s):
                 line = Line(instrument)

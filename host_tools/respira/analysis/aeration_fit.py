@@ -60,8 +60,10 @@ def fit_aeration(
     found = search.settle(aeration_lag_s, probe_lag_s)
     swapped = search.run(balance.linear_start(np.minimum(found.x[1::-1], 100.0)))
     best, rival = sorted([found, swapped], key=lambda result: result.cost)
-    ruled_out = 2.0 * (rival.cost - best.cost) > _SWAP_EVIDENCE
-    return _summarise(balance, search, best, best.x if ruled_out else rival.x)
+    if 2.0 * (rival.cost - best.cost) > _SWAP_EVIDENCE:
+        return _summarise(balance, search, best, best.x)
+    best, rival = sorted([best, rival], key=lambda result: abs(result.x[1] - probe_lag_s))
+    return _summarise(balance, search, best, rival.x)
 
 
 def _summarise(

@@ -36,7 +36,7 @@ class FittedRecording:
         if result.plateau_mg_l:
             top.axhline(result.plateau_mg_l.value, color=figures.GREEN, ls="--", label="Plateau")
         top.set_ylabel(self.do_label)
-        top.legend(loc="lower right")
+        top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
         known = np.isfinite(self.do_mg_l)
         readings = np.interp(result.time_s, self.time_s[known], self.do_mg_l[known])
         bottom.plot(result.time_s / per_unit, readings - result.fitted_mg_l, **dots)
@@ -54,9 +54,8 @@ def fit_recording(
     time_s = recording.time_s
     inside = (time_s >= (from_s or 0.0)) & (time_s <= (np.inf if to_s is None else to_s))
     if not inside.any():
-        raise RespiraError(
-            f"No readings lie between --from and --to; the file spans {format_duration(time_s[-1])}."
-        )
+        span = format_duration(time_s[-1])
+        raise RespiraError(f"No readings lie between --from and --to; the file spans {span}.")
     # kLa is the same in any unit of oxygen, so % saturation will do without a temperature.
     nominal = do_sat_mg_l is None and recording.oxygen_unit and not recording.is_convertible
     source = recording

@@ -12,6 +12,7 @@ from respira.calibration import plots
 from respira.calibration.guide import Failed, Guide
 from respira.calibration.outcome import Calibration
 from respira.calibration.switching import Switching, record_switching
+from respira.settings import check
 from respira_fw.procedures import _aeration_record as rules
 
 _FIGURES = ("kla_per_h", "do_sat_mg_l", "our_mg_l_h", "probe_lag_s", "aeration_lag_s")
@@ -29,10 +30,12 @@ def calibrate_aeration(
         calibration.found = {name: getattr(fit, name) for name in _FIGURES}
         calibration.found["temperature_c"] = Estimate(switching.temperature_c, 0.0)
         quality, settings = rules.judge(calibration.values, calibration.margins, session.settings)
-        calibration.store(session, quality, settings, switching.points())
-        calibration.warnings += _doubts(fit, quality)
+        check(settings, session.settings)
     except ValueError as error:
         calibration.reason = str(error).rstrip(".")
+    else:
+        calibration.store(session, quality, settings, switching.points())
+        calibration.warnings += _doubts(fit, quality)
     calibration.plot = plots.aeration(switching, fit, folder / "aeration.png")
     return calibration
 

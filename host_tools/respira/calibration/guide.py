@@ -7,12 +7,15 @@ from typing import Protocol
 import numpy as np
 
 from respira.analysis.oxygen_balance import Array
+from respira.board.ports import LinkLost
 from respira.board.session import Session
 from respira.conditions import explain
 from respira.durations import format_duration
 from respira.errors import RespiraError
 from respira.records.rows import Event, Row
 
+_SIMULATED_POLL_S = 10.0  # in virtual time, polling is much of the work
+_LONGEST_ABSENCE_S = 120.0
 _LONGEST_FAULT_S = 30  # one left by what ran before clears within this
 
 
@@ -34,11 +37,19 @@ def column(rows: list[Row], name: str) -> Array:
     return np.array([row[name] for row in rows], dtype=float)
 
 
+def poll_rows(session: Session) -> list[Row]:
+    """The new rows, without those that only mark a gap."""
+    rows, _ = session.poll()
+    age_s = session.age_s
+    if not session.connected and (age_s is None or age_s > _LONGEST_ABSENCE_S):
+        raise LinkLost("The board was lost. Check its cable.")
+    return [row for row in rows if row["origin"] != "gap"]
+
+
 def fresh_rows(session: Session) -> Iterator[Row]:
     """The latest row of each poll, for ever."""
     while True:
-        rows, _ = session.poll()
-        yield from rows[-1:]
+        yield from poll_rows(session)[-1:]
 
 
 def wait_for_warm_up(session: Session, guide: Guide) -> Row:
@@ -86,6 +97,8 @@ def run_with_progress(
 ) -> tuple[dict[str, object], list[Row]]:
     """A procedure's result, and the rows from while it ran."""
     seen: list[Row] = []
+    if session.simulated:
+        session.poll_s = _SIMULATED_POLL_S
     with guide.progress(label) as progress:
 
         def watch(rows: list[Row], _: list[Event]) -> None:

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from respira.analysis.intervals import Estimate
 from respira.board.session import Session
 from respira.calibration import plots
 from respira.calibration.guide import Failed, Guide
-from respira.calibration.linearity_fit import LinearityFit, fit_linearity
+from respira.calibration.linearity_fit import DUTIES, LinearityFit, fit_linearity
 from respira.calibration.outcome import Calibration
 from respira.calibration.switching import record_switching
 from respira.errors import RespiraError
@@ -17,6 +19,7 @@ from respira_fw.reactor import Reactor
 _GOOD_MARGIN = 0.03
 _WIDEST_MARGIN = 0.08
 _STALE_KLA = 0.1
+_IDLE_SHARE = 0.03
 
 
 def calibrate_linearity(
@@ -32,6 +35,9 @@ def calibrate_linearity(
             *switching.series, do_sat_mg_l=switching.assumed_sat_mg_l, **switching.reactor
         )
         quality = _quality(fit)
+    except RespiraError as error:
+        calibration.reason = str(error).rstrip(".")
+    else:
         calibration.found["kla_per_h"] = fit.kla_per_h
         for duty, share, margin in zip(fit.duties, fit.shares, fit.margins, strict=True):
             calibration.found[f"share_at_{100 * duty:.0f}_percent"] = Estimate(share, margin)
@@ -40,8 +46,6 @@ def calibrate_linearity(
         reactor = Reactor(session.settings)
         reactor.set_temperature(switching.temperature_c)
         calibration.warnings += _doubts(fit, quality, reactor.kla_per_h)
-    except RespiraError as error:
-        calibration.reason = str(error).rstrip(".")
     calibration.plot = plots.linearity(switching, fit, folder / "linearity.png")
     return calibration
 
@@ -58,6 +62,12 @@ def _doubts(fit: LinearityFit, quality: str, kla_in_use_per_h: float) -> list[st
         doubts.append(
             f"The curve is known only to {100 * fit.margins.max():.0f} % of full kLa. A longer"
             " --duration or a steadier culture narrows that."
+        )
+    if fit.curve is not None and fit.curve[0] < _IDLE_SHARE:
+        pulse_ms = min(400, round(1000 * DUTIES[np.argmax(fit.curve >= _IDLE_SHARE)]))
+        doubts.append(
+            "The shortest pulses move almost no air, so OUR is rough at low duty. Avoid them with"
+            f" the setting relay.min_pulse_ms = {pulse_ms}."
         )
     if abs(fit.kla_per_h.value / kla_in_use_per_h - 1.0) > _STALE_KLA:
         doubts.append(

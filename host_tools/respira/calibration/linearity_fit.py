@@ -67,7 +67,7 @@ def fit_linearity(
 
 
 def _simplest_curve(duties: Array, shares: Array, covariance: Array) -> Array | None:
-    """The points' scatter would pass straight into OUR, so no more shape is kept than they prove."""
+    """The points' scatter would pass into OUR, so no more shape is kept than they prove."""
     weights = np.linalg.pinv(covariance, hermitian=True)
 
     def chance(misses: Array, fitted: int) -> float:

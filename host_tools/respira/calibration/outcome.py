@@ -7,8 +7,6 @@ from typing import Any
 
 from respira.analysis.intervals import Estimate
 from respira.board.session import Session
-from respira.calibration.guide import Failed
-from respira.errors import RespiraError
 from respira.outputs import plain
 from respira_fw.procedures._aeration_record import RECORD_FORMAT
 
@@ -49,12 +47,7 @@ class Calibration:
             "points": points,
         }
         before, settings = dict(session.settings), _short(plain(settings))
-        try:
-            session.command(
-                "store", name=self.name, record=_short(plain(record)), settings=settings
-            )
-        except RespiraError as error:
-            raise Failed(f"the board did not take it: {str(error).rstrip('.')}") from error
+        session.command("store", name=self.name, record=_short(plain(record)), settings=settings)
         self.quality = quality
         self.changes = {name: (before[name], value) for name, value in settings.items()}
 

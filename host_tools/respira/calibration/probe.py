@@ -8,9 +8,10 @@ import numpy as np
 
 from respira.analysis.intervals import Estimate
 from respira.analysis.oxygen_balance import Array
+from respira.board.ports import LinkLost
 from respira.board.session import Session
 from respira.calibration import plots
-from respira.calibration.guide import Failed, Guide, column, make_way, wait_for_warm_up
+from respira.calibration.guide import Failed, Guide, column, make_way, poll_rows, wait_for_warm_up
 from respira.calibration.outcome import Calibration
 from respira.calibration.probe_fit import Level, Step, fit_step, settled_level
 from respira.errors import RespiraError
@@ -64,12 +65,12 @@ def calibrate_probe(session: Session, guide: Guide, folder: Path, zero: bool) ->
         except Failed as error:
             calibration.reason = str(error)
         bench.move("reactor")
-    except (KeyboardInterrupt, EOFError) as error:
+    except (KeyboardInterrupt, EOFError, LinkLost) as error:
         # Control must not resume on a probe that may be in a beaker.
+        cause = str(error) or f"Stopped, with the {'new' if calibration.stored else 'old'} values."
         raise RespiraError(
-            f"Stopped; the {'new' if calibration.stored else 'old'} values are in use. Put the"
-            " probe back in the reactor. The board keeps the air on until it finds it there, in"
-            " about an hour, or until `respira calibrate probe` is run to its end."
+            f"{cause} Put the probe back in the reactor. The board keeps the air on until it finds"
+            " it there, in about an hour, or until `respira calibrate probe` is run to its end."
         ) from error
     session.command("stop")
     series = column(bench.rows, "time_s"), column(bench.rows, "signal_mv")
@@ -81,6 +82,7 @@ def calibrate_probe(session: Session, guide: Guide, folder: Path, zero: bool) ->
 class _Bench:
     def __init__(self, session: Session, guide: Guide) -> None:
         self._session, self._guide = session, guide
+        self._boot = session.hello["boot"]
         self.rows: list[Row] = []
 
     def move(self, place: str) -> None:
@@ -92,7 +94,8 @@ class _Bench:
         else:
             done = self._guide.ask(_INSTRUCTIONS[place])
             while not done():
-                self.rows += session.poll()[0]
+                self.rows += poll_rows(session)
+            self._wait_for(len(self.rows) + 1)  # after a lost link, older rows may still come
         session.mark(f"probe in {place}")
 
     def visit(self, place: str, other_end_mv: float) -> _Visit:
@@ -103,30 +106,37 @@ class _Bench:
             while True:
                 self._wait_for(len(self.rows) + _JUDGE_EVERY_S)
                 rows = self.rows[moved:]
+                self._check_signal(place, rows)
                 if settled := _settled(rows, other_end_mv):
                     break
                 waited_s = rows[-1]["time_s"] - rows[0]["time_s"]
                 if waited_s > _LONGEST_SETTLING_S:
                     raise Failed(
-                        f"in {waited_s / 60:.0f} min the signal and the temperature did not settle."
+                        f"in {waited_s / 60:.0f} min the signal or the temperature never settled."
                         " Stir the water, let it reach room temperature, and check the membrane"
                     )
                 progress(waited_s / (waited_s + _USUAL_SETTLING_S))
         rows = self.rows[asked:]
         return _Visit(column(rows, "time_s"), column(rows, "signal_mv"), *settled)
 
+    def _check_signal(self, place: str, rows: list[Row]) -> None:
+        if self._session.hello["boot"] != self._boot:
+            raise Failed("the board restarted, so its probe may have to warm up again")
+        latest = rows[-_LONGEST_SILENCE_S:]
+        if len(latest) == _LONGEST_SILENCE_S and all(row["signal_mv"] is None for row in latest):
+            remedy = "Calibrate without --zero" if place == "zero" else "Run `respira selftest`"
+            raise Failed(f"the signal is missing, or outside the converter's range. {remedy}")
+
     def _wait_for(self, count: int) -> None:
         while len(self.rows) < count:
-            self.rows += self._session.poll()[0]
+            self.rows += poll_rows(self._session)
 
 
 def _settled(rows: list[Row], other_end_mv: float) -> tuple[Level, float | None] | None:
     time_s, signal_mv = column(rows, "time_s"), column(rows, "signal_mv")
     latest_mv = signal_mv[-_LONGEST_SILENCE_S:]
     if np.isnan(latest_mv).all():
-        if len(rows) < _LONGEST_SILENCE_S:
-            return None
-        raise Failed("the board has no signal from the probe. Run `respira selftest`")
+        return None
     span_mv = abs(float(np.nanmean(latest_mv)) - other_end_mv)
     level = settled_level(time_s, signal_mv, span_mv)
     if len(rows) > _USUAL_SETTLING_S:
@@ -206,7 +216,7 @@ def _doubts(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     doubts = []
     if abs(change := _change(old, new)) > _NOTABLE_CHANGE:
         doubts.append(
-            f"The probe's sensitivity changed by {100 * change:+.0f} %. Unless its membrane is new,"
+            f"The probe's sensitivity changed by {100 * change:+.0f} %. Unless it was serviced,"
             " check that the water was saturated and stirred."
         )
     moved_mv = new["probe.zero_mv"] - old["probe.zero_mv"]
