@@ -18,6 +18,11 @@ class Modulator:
         self._period_s: int = settings["relay.period_s"]
         self._min_on_s: int = settings["relay.min_on_s"]
         self._min_off_s: int = settings["relay.min_off_s"]
+        if self._mechanical and self._min_on_s + self._min_off_s > self._period_s:
+            raise ValueError("relay.period_s must be at least relay.min_on_s + relay.min_off_s")
+        self._into_period_s %= self._period_s
+        # A shortfall of this much air is worth an extra operation. Ripple and noise stay below it.
+        self._worth_s = max(self._min_on_s + 1.0, self._period_s / 8.0)
         self._min_pulse_s: float = settings["relay.min_pulse_ms"] / 1000.0
         if not self._mechanical and abs(self._owed_s) > self._min_pulse_s:
             self._owed_s = 0.0
@@ -39,10 +44,12 @@ class Modulator:
         due_s = self._owed_s + wanted * left_s  # air still to give in this period
         if at_once:
             on = wanted == 1.0
-        elif self._on:
+        elif self._on:  # a pause too short for the relay is saved up
             on = due_s >= 0.5 or (left_s < self._min_off_s and wanted > 0.0)
-        else:
-            on = self._into_period_s == 0 and wanted > 0.0 and due_s >= self._min_on_s
+        elif self._into_period_s == 0:
+            on = wanted > 0.0 and due_s >= self._min_on_s
+        else:  # a duty that has risen since the pulse ended opens the next period early
+            on = wanted > 0.0 and due_s >= (0.5 if wanted == 1.0 else self._worth_s)
         if on != self._on and self._held_s >= (self._min_on_s if self._on else self._min_off_s):
             self._on = on
             self._held_s = 0

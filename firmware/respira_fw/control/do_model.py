@@ -1,6 +1,6 @@
 """The model from air to the DO reading, and the predictive loop that is tuned from it."""
 
-from math import exp
+from math import exp, log
 
 from respira_fw.control.pi import deficit_mg_l
 from respira_fw.predictive import divide_once, multiply, padded
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from respira_fw.reactor import Reactor
     from respira_fw.settings import Settings
 
+    Model = tuple[list[float], list[float]]  # A and B
+
+_NO_RISE = "in the model, more air must raise DO to a level; identify it again"
 _TYPICAL_AIR = 0.3
 # The horizon leaves room for a kLa that is wrong by a factor of two either way.
 _SHORTEST_HORIZON_S = 80.0
@@ -26,6 +29,7 @@ _LONGEST_HORIZON_SAMPLES = 120
 _LONGEST_MSPI_SAMPLES = 17  # its RAM grows with the square
 _OBSERVER_HORIZONS = 0.25  # time constant of each of T's two poles
 _MOVE_WEIGHT_PER_SAMPLE = 0.1
+_LEAST_NET_SHARE = 0.5  # terms of B that cancel further than this mean a slow zero
 _START_VARIANCE = 1.0  # of a coefficient, over that of the noise
 
 
@@ -46,7 +50,7 @@ def checked(record: "Any") -> None:
         for term in terms:
             number("each term of the model's " + name, term, -1000, 1000)
     if record["a"][0] != 1 or sum(record["a"]) < -1e-3 or sum(record["b"]) <= 0:
-        raise ValueError("in the model, more air must raise DO to a level; identify it again")
+        raise ValueError(_NO_RISE)
 
 
 def tune(
@@ -65,7 +69,10 @@ def tune(
         sample_s, a, b = int(record["sample_s"]), record["a"], record["b"]
         deficit = deficit_mg_l(reactor.do_sat_mg_l, record["output_mean"])
         b = [term / deficit for term in b]
-        lag_s = max(lag_s, sample_s * (yield from _apparent_delay(a, b)))
+        delay = yield from _apparent_delay(a, b)
+        lag_s = max(lag_s, sample_s * delay)
+        if sum(b) < _LEAST_NET_SHARE * sum(abs(term) for term in b):
+            a, b = yield from _simplified(a, b, max(round(2.0 * delay), 40 // sample_s, 2))
     # A pump that may only change slowly must start braking early.
     horizon_s = settings["gpc.horizon_s"] or max(
         _SHORTEST_HORIZON_S
@@ -86,7 +93,7 @@ def tune(
         if k % 10 == 0:
             yield
     if not 0.0 < size < 1e6:
-        raise ValueError("in the model, more air does not raise DO")
+        raise ValueError(_NO_RISE)
     pole = exp(-1.0 / (_OBSERVER_HORIZONS * last))
     observer = multiply((1.0, -pole), (1.0, -pole))
     gpc = Gpc(a, [term / size for term in b], observer, 1, last, 1, _MOVE_WEIGHT_PER_SAMPLE * last)
@@ -101,17 +108,45 @@ def tune(
     return Loop(gpc, tuner), sample_s, size, air
 
 
-def _from_calibration(reactor: "Reactor", sample_s: int) -> "tuple[list[float], list[float]]":
+def _from_calibration(reactor: "Reactor", sample_s: int) -> "Model":
     """A and B for a deficit of 1 mg/L: two poles, with the shorter lag taken as dead time."""
     kla_per_s = reactor.kla_per_h / 3600.0
     pull_per_s = _TYPICAL_AIR * kla_per_s + reactor.dilution_per_h / 3600.0
-    reactor_pole = exp(-pull_per_s * sample_s)
+    pole = exp(-pull_per_s * sample_s)
     short_s, long_s = sorted((reactor.probe_lag_s, reactor.aeration_lag_s))
-    lag_pole = long_s / (long_s + sample_s)  # has the right mean delay, however short the lag
-    gain = kla_per_s / pull_per_s * (1.0 - reactor_pole) * (1.0 - lag_pole)
     delay_s = short_s + 0.5 * (reactor.relay_period_s - 1)
-    a = multiply((1.0, -reactor_pole), (1.0, -lag_pole))
-    return a, _delayed([gain], min(delay_s / sample_s, _HORIZON_SAMPLES))
+    slope = kla_per_s / pull_per_s * (1.0 - pole)
+    return _lagged(slope, pole, long_s / sample_s, delay_s / sample_s)
+
+
+def _simplified(a: "list[float]", b: "list[float]", span: int) -> "Work[Model]":
+    """Two poles and a dead time, with the step response that A and B have after 1, 2 and 3 spans.
+
+    A reactor has no slow zero. A fit that has one, beside a pole that nearly cancels it, predicts
+    well, but would make the controller answer noise with large moves.
+    """
+    remainder = padded(b, len(a))
+    rises = [0.0, 0.0, 0.0]
+    for k in range(3 * span):
+        rises[k // span] += divide_once(remainder, a)
+        if k % 8 == 0:
+            yield
+    if rises[0] <= 0.0 or rises[1] <= 0.0:
+        raise ValueError(_NO_RISE)
+    decay = min(max(rises[2] / rises[1], 0.05), 0.99)  # over a span
+    pole = exp(log(decay) / span)
+    # Followed back, that exponential starts after the lags, this many times steeper.
+    steeper = 1.0 + rises[0] * (1.0 - decay) / rises[1]
+    lags = max(span + log(steeper) / log(pole), 0.0)
+    slope = rises[1] * steeper * (1.0 - pole) / (1.0 - decay)
+    return _lagged(slope, pole, 0.6 * lags, 0.4 * lags)
+
+
+def _lagged(slope: float, pole: float, lag: float, delay: float) -> "Model":
+    """A first-order rise behind a lag and a dead time. Times are in samples."""
+    lag_pole = lag / (lag + 1.0)  # has the right mean delay, however short the lag
+    a = multiply((1.0, -pole), (1.0, -lag_pole))
+    return a, _delayed([slope * (1.0 - lag_pole)], min(delay, _HORIZON_SAMPLES))
 
 
 def _delayed(b: "list[float]", samples: float) -> "list[float]":

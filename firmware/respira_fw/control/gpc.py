@@ -1,5 +1,6 @@
 """Generalised predictive control of DO. The pi law stands in whenever it cannot be trusted."""
 
+from respira_fw import plugins
 from respira_fw.control import Law, do_model
 from respira_fw.control.pi import Pi, deficit_mg_l
 
@@ -18,9 +19,11 @@ _SLICES_PER_IDLE = 3
 # is the load, and a fit then finds that more air comes with less DO.
 _INFORMATIVE_STEP_MG_L = 0.2
 _LEARNING_HORIZONS = 6
-# Ringing is this many swings to alternate sides of a still set point, in quick succession.
+# Ringing is this many swings of DO or of the air, in quick succession, with a still set point.
+_SWINGS = 8
 _SWING_MG_L = 0.2
-_SWINGS = 6
+_SLOW_RELAY_SWING_MG_L = 0.6  # above its ripple
+_SWING_OF_AIR = 0.65
 _SWING_HORIZONS = 3
 _EASING_HORIZONS = 0.7  # time constant with which a new set point is approached
 
@@ -42,7 +45,12 @@ class PredictiveLaw(Law):
             raise ValueError("gpc.min_duty must be below gpc.max_duty")
         record = self._record if settings["gpc.use_model"] else None
         if record is not None:
-            do_model.checked(record)
+            try:
+                do_model.checked(record)
+            except ValueError as error:
+                raise ValueError(f"{error}; or set gpc.use_model to false")
+        if settings["gpc.self_tuning"] != "off":
+            plugins.load("predictive", "self_tuning")  # now: an import is too slow for `idle`
         self._settings = settings
         self._low: float = settings["gpc.min_duty"]
         self._high: float = settings["gpc.max_duty"]
@@ -58,15 +66,16 @@ class PredictiveLaw(Law):
             self._tuning = self._tune(record)
 
     def use_model(self, record: "dict[str, Any] | None") -> None:
-        if record is not None and self._settings["gpc.use_model"]:
-            do_model.checked(record)
-        self._record = record
-        self.configure(self._settings)
+        before, self._record = self._record, record
+        try:
+            self.configure(self._settings)
+        except ValueError:
+            self._record = before
+            raise
 
     def take_over(self, duty: "float | None") -> None:
         self._duty = duty
         self._pi.take_over(duty)
-        self._pi_in_charge = True
         self._restart_sampling()
 
     def idle(self) -> None:
@@ -81,7 +90,7 @@ class PredictiveLaw(Law):
         self, setpoint_mg_l: float, reading_mg_l: float, estimator: "Estimator", delivered: float
     ) -> float:
         loop, reactor = self._loop, self.reactor
-        if loop and self._duty is not None:
+        if loop and self._duty is not None and not self._failed:
             self._reading_sum += reading_mg_l
             self._air_sum += reactor.air_fraction(self._duty)
             self._seconds += 1
@@ -89,25 +98,24 @@ class PredictiveLaw(Law):
                 self._sample(loop, setpoint_mg_l, estimator.kla_per_h)
         distrusted = self._failed or (loop is not None and not loop.trusted())
         self.warnings = ("gpc_fallback",) if distrusted else ()
-        if distrusted or not (loop and loop.ready and self._samples > 1):
-            if not self._pi_in_charge:
-                self._pi_in_charge = True
-                self._pi.take_over(self._duty)
-            self._pi.limits = reactor.air_fraction(self._low), reactor.air_fraction(self._high)
-            wanted = self._pi.duty(setpoint_mg_l, reading_mg_l, estimator, delivered)
-        else:
-            self._pi_in_charge = False
-            wanted = self._planned
+        low, high = self._low, self._high
         if self._duty is not None:
-            change = self._largest_change
-            wanted = min(max(wanted, self._duty - change), self._duty + change)
-        self._duty = min(max(wanted, self._low), self._high)
+            low = min(max(low, self._duty - self._largest_change), high)
+            high = max(min(high, self._duty + self._largest_change), low)
+        # The predictions need one horizon of history.
+        if loop and loop.ready and self._samples >= loop.gpc.last and not distrusted:
+            self._duty = min(max(self._planned, low), high)
+            self._pi.follow(reactor.air_fraction(self._duty), reading_mg_l)
+        else:
+            self._pi.limits = reactor.air_fraction(low), reactor.air_fraction(high)
+            wanted = self._pi.duty(setpoint_mg_l, reading_mg_l, estimator, delivered)
+            self._duty = min(max(wanted, low), high)
         return self._duty
 
     def _tune(self, record: "dict[str, Any] | None") -> "Work[None]":
         try:
             tuned = yield from do_model.tune(self._settings, self.reactor, record)
-        except ValueError:
+        except (ArithmeticError, ValueError, MemoryError):
             self._failed = True
             return
         loop, sample_s, size, self._model_air = tuned
@@ -128,11 +136,16 @@ class PredictiveLaw(Law):
         if not self._samples:
             self._do_mg_l, self._air, self._eased_mg_l = do_mg_l, air, do_mg_l
             self._settled_mg_l, self._samples_to_learn = setpoint_mg_l, 0
-            self._swings = self._side = self._since_swing = 0
+            swing_mg_l = (
+                _SWING_MG_L if self.reactor.relay_period_s == 1 else _SLOW_RELAY_SWING_MG_L
+            )
+            self._do_swings = _Swings(do_mg_l, swing_mg_l, loop.gpc.last)
+            self._air_swings = _Swings(air, _SWING_OF_AIR, loop.gpc.last)
             loop.gpc.forget()
-        self._samples = min(self._samples + 1, 2)
+        self._samples = min(self._samples + 1, loop.gpc.last)
         if abs(setpoint_mg_l - self._settled_mg_l) >= _INFORMATIVE_STEP_MG_L:
-            self._settled_mg_l, self._swings = setpoint_mg_l, 0
+            self._settled_mg_l = setpoint_mg_l
+            self._do_swings.count = self._air_swings.count = 0
             self._samples_to_learn = _LEARNING_HORIZONS * loop.gpc.last
         learn = self._samples_to_learn > 0
         self._samples_to_learn -= learn
@@ -147,21 +160,35 @@ class PredictiveLaw(Law):
         self._do_mg_l, self._air = do_mg_l, air
         self._eased_mg_l += self._easing * (setpoint_mg_l - self._eased_mg_l)
         move = loop.gpc.move(self._eased_mg_l - do_mg_l)
-        if not -1e6 < move < 1e6 or self._rings(do_mg_l - setpoint_mg_l, loop.gpc.last):
+        if self._do_swings.ring(do_mg_l) or self._air_swings.ring(air) or not -1e6 < move < 1e6:
             self._failed = True
         else:
             self._planned = self.reactor.duty_for(air + (move / size - drift) / deficit)
 
-    def _rings(self, error_mg_l: float, horizon_samples: int) -> bool:
-        side = (error_mg_l > _SWING_MG_L) - (error_mg_l < -_SWING_MG_L)
-        if side and side != self._side:
-            self._side, self._since_swing = side, 0
-            self._swings += 1
-        elif self._since_swing < _SWING_HORIZONS * horizon_samples:
-            self._since_swing += 1
+
+class _Swings:
+    """Counts the turns of a smoothed signal. A cycle at a pump's limit may stay on one side."""
+
+    def __init__(self, value: float, size: float, horizon_samples: int) -> None:
+        self.count = 0
+        self._size, self._horizon_samples = size, horizon_samples
+        self._smooth = self._furthest = value
+        self._direction = 1
+        self._quiet_samples = 0
+
+    def ring(self, value: float) -> bool:
+        self._smooth += (value - self._smooth) * min(6.0 / self._horizon_samples, 1.0)
+        back = self._direction * (self._furthest - self._smooth)
+        if back > self._size:
+            self._direction, self._quiet_samples = -self._direction, 0
+            self.count += 1
+        elif self._quiet_samples < _SWING_HORIZONS * self._horizon_samples:
+            self._quiet_samples += 1
         else:
-            self._swings = 0
-        return self._swings >= _SWINGS
+            self.count = 0
+        if not 0.0 <= back <= self._size:
+            self._furthest = self._smooth
+        return self.count >= _SWINGS
 
 
 create = PredictiveLaw

@@ -35,8 +35,12 @@ class Pi(Law):
     limits = (0.0, 1.0)  # of the air
     _air = 0.0  # share of full kLa
     _excess = 0.0  # what the law wants beyond the pump's limits
+    _do_mg_l = 0.0  # the reading, with part of the probe's lag undone, and smoothed
+    _slow_mg_l = 0.0  # the reading, lagged; their difference gives its slope
+    _eased_setpoint_mg_l = 0.0
     _starting = True
     _guessing = True
+    _resuming = False  # `_air` went with `_do_mg_l` when the law last had charge
 
     def configure(self, settings: "Settings") -> None:
         reactor = self.reactor
@@ -57,9 +61,16 @@ class Pi(Law):
         self._integral_s: float | None = settings["pi.integral_s"]
 
     def take_over(self, duty: "float | None") -> None:
+        # The full air of a fault, or the none of a check, says nothing of what the culture needs.
         self._starting = True
-        self._guessing = duty is None
-        self._air = self.reactor.air_fraction(duty or 0.0)
+        if not self._resuming:
+            self._guessing = duty is None
+            self._air = self.reactor.air_fraction(duty or 0.0)
+
+    def follow(self, air: float, do_mg_l: float) -> None:
+        """Stay ready to stand in for another law, which gave this air at this DO."""
+        self._air, self._do_mg_l = air, do_mg_l
+        self._starting = self._resuming = True
 
     def gains(self, setpoint_mg_l: float, do_mg_l: float) -> "tuple[float, float]":
         """KP in air per mg/L, and KI in air per mg/L per second."""
@@ -101,15 +112,18 @@ class Pi(Law):
         return self.reactor.duty_for(self._air)
 
     def _start(self, setpoint_mg_l: float, reading_mg_l: float) -> None:
-        self._starting = False
-        self._slow_mg_l: float = reading_mg_l
-        self._do_mg_l: float = reading_mg_l
-        self._eased_setpoint_mg_l: float = setpoint_mg_l
+        capacity = self._kla_per_s * deficit_mg_l(self.reactor.do_sat_mg_l, reading_mg_l)
+        approach = _SETPOINT_WEIGHT * self._loop_gain_per_s / capacity
+        if self._resuming:
+            self._air += approach * (self._do_mg_l - reading_mg_l)
+        elif self._guessing:
+            self._air = _TYPICAL_OUR_MG_L_H / 3600.0 / capacity
+            self._air += approach * (setpoint_mg_l - reading_mg_l)
+        self._air = min(max(self._air, 0.0), 1.0)
+        self._starting, self._resuming = False, True
+        self._slow_mg_l = self._do_mg_l = reading_mg_l
+        self._eased_setpoint_mg_l = setpoint_mg_l
         self._excess = 0.0
-        if self._guessing:
-            capacity = self._kla_per_s * deficit_mg_l(self.reactor.do_sat_mg_l, reading_mg_l)
-            approach = _SETPOINT_WEIGHT * self._loop_gain_per_s * (setpoint_mg_l - reading_mg_l)
-            self._air = min(max((_TYPICAL_OUR_MG_L_H / 3600.0 + approach) / capacity, 0.0), 1.0)
 
 
 create = Pi

@@ -52,12 +52,6 @@ def padded(polynomial: "Polynomial", length: int) -> "list[float]":
     return list(polynomial) + [0.0] * (length - len(polynomial))
 
 
-def series(numerator: "Polynomial", denominator: "Polynomial", count: int) -> "list[float]":
-    """The first terms of numerator / denominator, which are its impulse response."""
-    remainder = padded(numerator, len(denominator))
-    return [divide_once(remainder, denominator) for _ in range(count)]
-
-
 def push(history: "list[float]", value: float) -> None:
     """Put a value at the front of a history of fixed length, newest first."""
     history.insert(0, value)

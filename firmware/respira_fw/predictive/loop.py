@@ -46,13 +46,12 @@ class Loop:
                     self._update, self._fit_is_newer = None, True
                 else:
                     self._design = None
+            except (ArithmeticError, ValueError, MemoryError):  # must not stop the control loop
+                self._update = self._design = None
+                self._refusals = _PATIENCE
 
     def _first_design(self) -> "Work[None]":
-        try:
-            yield from self.gpc.design()
-        except ValueError:
-            self._refusals = _PATIENCE
-            return
+        yield from self.gpc.design()
         if self._tuner:
             yield from self._tuner.prepare()
         self.ready = True

@@ -8,6 +8,7 @@ mspi  a regression of its own for each number of steps ahead
 from respira_fw.matrix import dot
 from respira_fw.predictive import push
 from respira_fw.predictive.least_squares import LeastSquares, packed
+from respira_fw.predictive.lrpi import prefilter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
     from respira_fw.predictive import Work
     from respira_fw.predictive.gpc import Gpc
+
+_TERMS_PER_SLICE = 40
 
 
 class SelfTuner:
@@ -71,11 +74,18 @@ class SelfTuner:
             for k in range(1, gpc.last):
                 targets[k] += targets[k - 1]
         else:
-            regressors = [dot(self._prefilter, changes[lag:]) for lag in range(len(gpc.a))]
+            regressors, terms = [], 0
+            for history, lags in (
+                (changes, range(len(gpc.a))),
+                (moves, range(self._dead_samples, len(gpc.b))),
+            ):
+                for lag in lags:
+                    regressors.append(dot(self._prefilter, history[lag:]))
+                    terms += len(self._prefilter)
+                    if terms >= _TERMS_PER_SLICE:
+                        terms = 0
+                        yield
             targets = [regressors.pop(0)]
-            yield
-            for lag in range(self._dead_samples, len(gpc.b)):
-                regressors.append(dot(self._prefilter, moves[lag:]))
             yield
         yield from self.fit.update(regressors, targets)
 
@@ -106,8 +116,6 @@ class SelfTuner:
 
     def _refresh_prefilter(self, a: "Sequence[float]") -> "Work[None]":
         if self._method == "lrpi":
-            from respira_fw.predictive.lrpi import prefilter
-
             gpc = self._gpc
             factor = yield from prefilter(a, gpc.observer, gpc.first, gpc.last, tolerance=1e-3)
             self._prefilter = [term / factor[0] for term in factor]
