@@ -77,8 +77,10 @@ def own_scenarios(changes: Mapping[str, Any], our_mg_l_h: float | None = None) -
         ("load-doubles", load, f"OUR goes from {our_mg_l_h:g} to {2 * our_mg_l_h:g} mg/L/h"),
         ("kla-halves", fouling, f"from {reactor.kla_per_h:.3g} 1/h, unknown to the firmware"),
     )
+    # These hold at the user's reference temperature, which need not be the plant's.
+    told = {name: value for name, value in settings.items() if name.startswith("reactor.")}
     return [
-        Scenario(name, stage_s * (len(events) + 1), plant, events=events, description=description)
+        Scenario(name, stage_s * (len(events) + 1), plant, told, events, description)
         for name, events, description in plans
     ]
 

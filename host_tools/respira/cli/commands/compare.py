@@ -1,12 +1,12 @@
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from respira.cli import options, printing
 from respira.errors import RespiraError
-from respira.outputs import new_folder, to_json
+from respira.outputs import results_folder, to_json
 
 if TYPE_CHECKING:
     from respira.hil.comparison import Trial
@@ -62,6 +62,7 @@ def command(
       respira compare --set reactor.kla_per_h=25 --set probe.lag_s=30
     """
     from respira import settings
+    from respira.design.identified_model import load_for_board
     from respira.hil import comparison
     from respira.hil.comparison_plots import plot_trials
     from respira.hil.scenario import load_scenario
@@ -71,10 +72,11 @@ def command(
     changes = settings.gather(config, assignments)
     chosen = [load_scenario(name) for name in scenarios] or comparison.own_scenarios(changes, our)
     laws = tuple(dict.fromkeys(laws)) or _LAWS[:-1]
-    record = _board_model(model) if model else None
+    if model and "gpc" not in laws:
+        raise RespiraError("Only gpc uses a model. Add --law gpc, or leave out --model.")
+    record = load_for_board(model) if model else None
     comparison.rehearse(chosen, laws, changes, record)
-    folder = new_folder(out, "compare")
-    with printing.progress("Comparing") as progress:
+    with results_folder(out, "compare") as folder, printing.progress("Comparing") as progress:
         groups = comparison.compare(chosen, laws, changes, seed, record, progress)
 
     lines, results = [], []
@@ -90,15 +92,11 @@ def command(
     result = {"results": results, "settings": changes, "seed": seed, "folder": folder}
     (folder / "results.json").write_text(to_json({"format": 1, **result}), encoding="utf-8")
     lines.append("Errors are of the true DO. Settled is within 0.05 mg/L of the set point.")
+    if {"proportional", "on_off"} & set(laws):
+        lines.append(
+            "By design, proportional stays below the set point, and on_off swings round it."
+        )
     printing.show(result, as_json, [*lines, f"Saved in {folder}"])
-
-
-def _board_model(path: Path) -> dict[str, Any]:
-    from respira.design import identified_model, model_file
-
-    path = path / identified_model.FILE if path.is_dir() else path
-    saved = model_file.load(path, (identified_model.KIND,), "respira identify")
-    return identified_model.board_record(saved)
 
 
 def _row(trial: "Trial") -> list[object]:
