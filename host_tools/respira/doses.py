@@ -23,8 +23,12 @@ _SUBSTANCES = (
     _Substance(r"atu|allyl-?thiourea|alil-?tiou?reia|tcmp|nitrapyrin", "atu", "ATU"),
     _Substance(r"dcp|di(chloroph|clorof)enol", "inhibitor", "dichlorophenol"),
     _Substance(r"inhibitor|inibidor|toxicant|toxin|toxicante?|toxico", "inhibitor", "inhibitor"),
-    _Substance(r"copper|cobre|cuso4", "inhibitor", "copper"),
-    _Substance(r"zinco?|znso4", "inhibitor", "zinc"),
+    _Substance(r"phenol|fenol", "inhibitor", "phenol"),
+    _Substance(r"copper|cobre|cuso4|cu", "inhibitor", "copper"),
+    _Substance(r"zinco?|znso4|zn", "inhibitor", "zinc"),
+    _Substance(r"(di)?ch?rom(ium|o|at[eo])|cr", "inhibitor", "chromium"),
+    _Substance(r"nickel|niquel", "inhibitor", "nickel"),
+    _Substance(r"cyanide|cianeto", "inhibitor", "cyanide"),
     _Substance(r"ammoni(um|a)|amoni[oa]|nh4\w*|nh3", "ammonium", "ammonium"),
     _Substance(r"aceta.*tri-?h[iy]drat\w+", "substrate", "sodium acetate trihydrate", 0.470),
     _Substance(
@@ -41,21 +45,24 @@ _SUBSTANCES = (
     _Substance(r"eth?anol", "substrate", "ethanol", 2.084),
     _Substance(r"sewage|waste ?water|[ie][nf]fluent|esgoto|[ae]fluente", "sample", "sample"),
     _Substance(r"residuaria|leachate|lixiviado|chorume|vinasse|vinhaca", "sample", "sample"),
-    _Substance(r"substrat[eo]|pepton[ea]", "substrate", "substrate"),
+    _Substance(r"substrat[eo]|pepton[ea]|propionat[eo]|but[iy]rat[eo]", "substrate", "substrate"),
     _Substance(r"(ml)?vss|ssv(ta)?", "solids", "vss"),
     _Substance(r"tss|mlss|sst(ta)?", "solids", "tss"),
     _Substance(r"total solids|solidos totais", "solids", "ts"),
 )
 _ADDED = (
-    r"\b(dos(e|ed|ing|ei|ado|ada|agem)|add(ed|ing)?|adic\w+|inje\w+|spiked?|pulse|pulso|fed)\b"
+    r"\b(dos(e|ed|ing|ei|ado|ada|agem|ar)|add(ed|ing)?|adic\w+|inje\w+|spiked?|pulse|pulso|fed"
+    r"|feed(?! pump)|aliment\w+|coloquei)\b"
 )
 _NOT_ADDED = (
     r"\b(no(?= (atu|dose|more)\b)|not|without|nao|sem|took|taken|withdr\w+|remov\w+|sampled"
     r"|colet\w+|retir\w+|measured|medi(d[oa]|cao)?|residual|ran out|exhausted|esgotad\w"
-    r"|esgotou|acabou|will|forgot|esqueci|prepar\w+)\b"
+    r"|esgotou|acabou|will|forgot|esqueci|prepar\w+|clean\w*|rins\w+|limp\w+|lav(ei|ad\w)"
+    r"|stopped|parou|parad\w)\b"
 )
 _AMOUNT = re.compile(
-    r"(?<![\w.,])(?P<number>-?\d+(?:(?:[.,]| (?=\d{3}\b))\d+)*)\s*(?P<unit>mg|μg|ug|g|ppm|ml|l)"
+    r"(?<![\w.,])(?P<number>[-.]?\d+(?:(?:[.,ex-]| (?:x|to|a) | (?=\d{3}\b))\d+)*)"
+    r"\s*(?P<unit>mg|μg|ug|g|ppm|ml|l)"
     r"(?:[ .-]*(?:de )?(?:cod|dqo|o2|nh4-n|n-nh4|n|(?:ml)?[vt]?ss[vt]?))?"
     r"(?P<per>\s*/\s*m?l|[ .]l-1| per litre| per liter| por litro)?(?![\w/])"
 )
@@ -149,20 +156,39 @@ def read_doses(text: str) -> list[Dose]:
                 continue
             # Whatever it is, it disturbs the record, so assays must not read across it.
             substance = _Substance("", "unknown", "unknown")
-        if substance.kind == "solids" or not re.search(_NOT_ADDED, clause):
-            doses.append(_dose(text, clause, substance))
+        dose = _dose(text, clause, substance)
+        if dose.kind == "solids" or not _is_remark(clause, dose):
+            doses.append(dose)
     return doses
+
+
+def _is_remark(clause: str, dose: Dose) -> bool:
+    if re.search(_NOT_ADDED, clause):
+        return True
+    if re.search(_ADDED, clause):
+        return False
+    # "NH4 = 2.3 mg/L" and "effluent COD 45 mg/L" are results of analyses.
+    return "=" in clause or (
+        dose.kind == "sample" and not (dose.volume_l or dose.share or dose.doubt)
+    )
 
 
 def _clauses(plain: str) -> list[str]:
     """Parts that name a substance each. Words that name none stay with their neighbour."""
     clauses: list[str] = []
     for part in re.split(r";|, | \+ | (?:and|e|with|com|then) |\(| (?=without |sem )", plain):
-        if clauses and not (_substance_in(part) and _substance_in(clauses[-1])):
+        if clauses and not _are_apart(clauses[-1], part):
             clauses[-1] += " " + part
         else:
             clauses.append(part)
     return clauses
+
+
+def _are_apart(first: str, second: str) -> bool:
+    return bool(_substance_in(first) and _substance_in(second)) or any(
+        re.search(_ADDED, one) and re.search(_NOT_ADDED, other)
+        for one, other in ((first, second), (second, first))
+    )
 
 
 def _substance_in(clause: str) -> _Substance | None:
@@ -210,6 +236,8 @@ def _dose(text: str, clause: str, substance: _Substance) -> Dose:
             amounts = {"mg": amounts["volume_l"] * amounts["mg_l"]}
         else:
             doubt = "gives both a volume and a concentration"
+    if re.search(r"\b(as c|como c|toc|cot|bod5?|dbo5?)\b|[a-z]-c\b", clause):
+        doubt = "gives carbon or BOD, not COD or the compound"
     if match_share := re.search(_SHARE, clause):
         amounts["share"] = float(match_share[1].replace(",", ".")) / 100.0
     if doubt:
@@ -233,6 +261,6 @@ def _number(digits: str) -> float | None:
     """None for 1,500 and 1.500, which are 1.5 to one reader and 1500 to another."""
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
         return None
-    if not re.fullmatch(r"\d{1,9}([.,]\d+)?", digits):
+    if not re.fullmatch(r"\d{1,9}([.,]\d+)?|\.\d+", digits):
         return None
     return float(digits.replace(",", ".")) or None

@@ -19,15 +19,32 @@ from respira.analysis.assays.result import Assay, Quantity
 from respira.analysis.assays.sources import Given, read_respirogram
 from respira.experiments import load_experiment
 from respira.experiments.rehearsal import Rehearsal
+from respira.hil.recorded import record_simulation
 from respira.hil.scenario import Scenario, ScenarioEvent
-from respira.hil.simulation import TRUE_COLUMNS, ClosedLoop, Operator, Simulation, simulate
-from respira.records.run_folder import RunWriter
+from respira.hil.simulation import ClosedLoop, Operator
+from respira.records.run_folder import read_run
 
 _SETPOINT_MG_L = 4.0
 _SEWAGE_SS_MG_L = 70.0
 _VSS_G_L = 1.2
-_WASHED = {"SNO": 0.0}  # ASM1 burns some substrate with nitrate even at this DO
 _AIR_OFF = {"control.mode": "manual", "control.manual_duty": 0.0}
+
+
+@dataclass(frozen=True)
+class Conditions:
+    title: str
+    probe_lag_s: float = 8.0
+    noise_mg_l: float = 0.01
+    relay: str = "solid_state"
+    nitrate_mg_l: float = 0.0  # ASM1 burns some substrate with it, even at this DO
+
+
+GOOD = Conditions("A good bench")
+CONDITIONS = (
+    GOOD,
+    Conditions("A poor probe and relay", probe_lag_s=20.0, noise_mg_l=0.03, relay="mechanical"),
+    Conditions("Unwashed sludge", nitrate_mg_l=5.0),
+)
 
 
 @dataclass(frozen=True)
@@ -39,22 +56,22 @@ class Recovery:
 
     @property
     def error(self) -> float:
-        return self._quantity.value / self.known - 1.0
+        return self.quantity.value / self.known - 1.0
 
     @property
     def relative_sd(self) -> float:
-        return self._quantity.sd / self.known
+        return self.quantity.sd / self.known
 
     @property
-    def _quantity(self) -> Quantity:
+    def quantity(self) -> Quantity:
         return next(each for each in self.assay.quantities if self.key in (None, each.key))
 
 
 class Bench:
     """One sludge, for one run."""
 
-    def __init__(self, folder: Path, seed: int) -> None:
-        self._folder, self._seed = folder, seed
+    def __init__(self, folder: Path, seed: int, conditions: Conditions = GOOD) -> None:
+        self.folder, self._seed, self._conditions = folder, seed, conditions
         draw = np.random.default_rng(seed).uniform
         self.kinetics = {
             "mu_h_per_d": draw(2.4, 4.0),
@@ -70,13 +87,23 @@ class Bench:
         minutes: float,
         events: list[tuple[float, dict[str, Any]]],
         operator: Operator | None = None,
-        **plant: Any,
-    ) -> tuple[Simulation, Respirogram]:
+        biomass_mg_l: float = 600.0,
+    ) -> Respirogram:
+        plant = {
+            "model": "sludge",
+            "kinetics": self.kinetics,
+            "sewage": {"SS": _SEWAGE_SS_MG_L},
+            "sludge": {"XBH": biomass_mg_l, "SNO": self._conditions.nitrate_mg_l},
+            "probe_lag_s": self._conditions.probe_lag_s,
+            "noise_mg_l": self._conditions.noise_mg_l,
+            **self.toxicant,
+        }
+        settings = {"control.mode": "pi", "control.setpoint_mg_l": _SETPOINT_MG_L}
         scenario = Scenario(
             "assay",
             60.0 * minutes,
-            {"model": "sludge", "kinetics": self.kinetics, **self.toxicant, **plant},
-            {"control.mode": "pi", "control.setpoint_mg_l": _SETPOINT_MG_L},
+            plant,
+            settings | {"relay.kind": self._conditions.relay},
             tuple(
                 ScenarioEvent(60.0 * at, settings=what)
                 if what is _AIR_OFF
@@ -84,19 +111,14 @@ class Bench:
                 for at, what in events
             ),
         )
-        simulation = simulate(scenario, seed=self._seed, operator=operator)
-        self._folder.mkdir(parents=True)
-        with RunWriter(self._folder, {"settings": simulation.settings}, TRUE_COLUMNS) as writer:
-            writer.add_rows(simulation.rows)
-            writer.add_events(simulation.events)
-        return simulation, read_respirogram(self._folder, Given(kla_sd_percent=0.0))
+        self.folder.mkdir(parents=True)
+        record_simulation(scenario, self.folder, seed=self._seed, operator=operator, plot=False)
+        return read_respirogram(self.folder, Given(kla_sd_percent=0.0))
 
 
 def _pulse(bench: Bench) -> list[Recovery]:
-    simulation, record = bench.run(
-        150, [(0, {"atu_mg_l": 10}), (30, {"acetate_mg_l": 50})], sludge=_WASHED
-    )
-    unfed_mg_l_h = float(simulation.column("true_our_mg_l_h")[600:1680].mean())
+    record = bench.run(150, [(0, {"atu_mg_l": 10}), (30, {"acetate_mg_l": 50})])
+    unfed_mg_l_h = float(read_run(bench.folder).samples["true_our_mg_l_h"][600:1680].mean())
     mark, y_h = record.marks_of("substrate")[0], bench.kinetics["y_h"]
     return [
         Recovery("endogenous rate", unfed_mg_l_h, endogenous.endogenous(record)),
@@ -108,7 +130,7 @@ def _pulse(bench: Bench) -> list[Recovery]:
 
 def _sewage(bench: Bench) -> list[Recovery]:
     events = [(0.0, {"atu_mg_l": 10.0}), (30.0, {"sewage_share": 0.25})]
-    _, record = bench.run(240, events, sewage={"SS": _SEWAGE_SS_MG_L}, sludge=_WASHED)
+    record = bench.run(240, events)
     mark = record.marks_of("sample")[0]
     assay = sewage.readily_biodegradable_cod(record, mark, bench.kinetics["y_h"])
     return [Recovery("readily biodegradable COD", _SEWAGE_SS_MG_L, assay)]
@@ -116,7 +138,7 @@ def _sewage(bench: Bench) -> list[Recovery]:
 
 def _growth(bench: Bench) -> list[Recovery]:
     events = [(0.0, {"atu_mg_l": 10.0}), (5.0, {"acetate_mg_l": 800.0})]
-    _, record = bench.run(360, events, sludge={"XBH": 250.0})
+    record = bench.run(360, events, biomass_mg_l=250.0)
     kinetics = bench.kinetics
     known = kinetics["mu_h_per_d"] * _SETPOINT_MG_L / (kinetics["k_oh_mg_l"] + _SETPOINT_MG_L)
     assay = growth.growth_rate(record, record.marks_of("substrate")[0], kinetics["b_h_per_d"])
@@ -124,14 +146,14 @@ def _growth(bench: Bench) -> list[Recovery]:
 
 
 def _decay(bench: Bench) -> list[Recovery]:
-    _, record = bench.run(27 * 60, [(0, {"atu_mg_l": 10})], sludge={"XBH": 1500.0})
+    record = bench.run(27 * 60, [(0, {"atu_mg_l": 10})], biomass_mg_l=1500.0)
     assay = growth.decay_rate(record, bench.kinetics["y_h"])
     return [Recovery("decay rate", bench.kinetics["b_h_per_d"], assay, "asm1_decay_rate_per_d")]
 
 
 def _air_off(bench: Bench) -> list[Recovery]:
     events = [(0.0, {"atu_mg_l": 10.0, "acetate_mg_l": 300.0}), (10.0, _AIR_OFF)]
-    _, record = bench.run(45, events, sludge={"XBH": 300.0})
+    record = bench.run(80, events, biomass_mg_l=200.0)
     known = bench.kinetics["k_oh_mg_l"]
     return [Recovery("oxygen half-saturation", known, half_saturation(record))]
 
@@ -143,7 +165,7 @@ def _nitrification(bench: Bench) -> list[Recovery]:
         nitrate_mg_l.append(loop.plant.concentration_mg_l("SNO"))  # type: ignore[attr-defined]
 
     events = [(25.0, {"ammonium_mg_l": 20.0}), (55.0, {"atu_mg_l": 10.0})]
-    _, record = bench.run(80, events, sample_nitrate)
+    record = bench.run(80, events, sample_nitrate)
     known = (nitrate_mg_l[50 * 60] - nitrate_mg_l[30 * 60]) * 3.0
     assay = nitrification_rate(record, record.marks_of("ammonium")[0])
     return [Recovery("nitrification rate", known, assay)]
@@ -151,7 +173,7 @@ def _nitrification(bench: Bench) -> list[Recovery]:
 
 def _inhibition(bench: Bench) -> list[Recovery]:
     experiment = load_experiment("inhibition-series")
-    _, record = bench.run(experiment.longest_s / 60 + 5, [], Rehearsal(experiment))
+    record = bench.run(experiment.longest_s / 60 + 5, [], Rehearsal(experiment))
     return [Recovery("EC50", bench.toxicant["ec50_mg_l"], inhibition([record]))]
 
 

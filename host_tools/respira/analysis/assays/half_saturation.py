@@ -39,6 +39,7 @@ def deep_fall(readings: Readings) -> tuple[Array, Array] | None:
     time_s, do_mg_l = readings.time_s[known], readings.do_mg_l[known]
     unaerated = np.full(len(time_s), True) if readings.duty is None else readings.duty[known] == 0
     deep = np.flatnonzero(unaerated & (do_mg_l < _DEEP_MG_L))
+    rise_mg_l = max(0.1, 9.0 * noise_sd(do_mg_l[deep]))  # more than noise can fake
     high = np.flatnonzero(do_mg_l[: deep[-1]] > _LEAST_START_MG_L) if len(deep) else deep
     if not len(high):
         return None
@@ -51,12 +52,12 @@ def deep_fall(readings: Readings) -> tuple[Array, Array] | None:
     lower = np.maximum.accumulate(do_mg_l[first:bottom][::-1])[::-1] - do_mg_l[first:bottom]
     first += (
         np.argmax(do_mg_l[first:bottom])
-        if not (lower > 0.3).any()
-        else np.flatnonzero(lower > 0.3)[-1]
+        if not (lower > 0.2 + rise_mg_l).any()
+        else np.flatnonzero(lower > 0.2 + rise_mg_l)[-1]
     )
     from_s = time_s[first] + _BUBBLES_GONE_S
     lowest_since = np.minimum.accumulate(do_mg_l[bottom:])
-    ended = ~unaerated[bottom:] | (do_mg_l[bottom:] > lowest_since + 0.1)
+    ended = ~unaerated[bottom:] | (do_mg_l[bottom:] > lowest_since + rise_mg_l)
     to_s = min([2.0 * time_s[bottom] - from_s, *(time_s[bottom:][ended][:1] - 10.0)])
     rows = (time_s >= from_s) & (time_s <= to_s)
     return (time_s[rows], do_mg_l[rows]) if rows.sum() >= _FEWEST_READINGS else None

@@ -43,7 +43,7 @@ def readily_biodegradable_cod(
     time_s, our_mg_l_h = record.blocks(from_s, to_s, _VALUES)
     if len(time_s) < _FEWEST_VALUES:
         raise RespiraError(
-            f"{mark.label} is followed by {len(time_s)} values of OUR; {_FEWEST_VALUES} are needed."
+            f"{mark.label} has {len(time_s)} values of OUR after it; {_FEWEST_VALUES} are needed."
         )
     diluted_mg_l_h = rise.before.mg_l_h * (1.0 - share)
     fit, fit_sd_mg_l = _fit((time_s - dosed_s) / 3600.0, our_mg_l_h - diluted_mg_l_h)

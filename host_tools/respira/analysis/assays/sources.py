@@ -132,7 +132,7 @@ def _from_run(run: Run, given: Given) -> Respirogram:
     our_mg_l_h = samples["our_mg_l_h"].to_numpy(float, copy=True)
     our_sd_mg_l_h = samples["our_sd_mg_l_h"].to_numpy(float, copy=True)
     near_dose = np.full(len(time_s), False)
-    for mark in marks:
+    for mark in (mark for mark in marks if mark.dose.kind not in ("atu", "solids", "unknown")):
         before_s, after_s = _SMOOTHED_AROUND_S
         near_dose[span(time_s, mark.time_s - before_s, mark.time_s + after_s)] = True
     warnings: list[str] = []

@@ -74,6 +74,3 @@ def heterotrophic_yield(record: Respirogram, mark: Mark, dose_as: str | None = N
         partial(plots.respirogram_figure, record, title, pulse.lines),
         {"dose_cod_mg_l": cod_mg_l, "from_s": pulse.rise.start_s, "to_s": pulse.end_s},
     )
-
-
-_sample_share = Respirogram.sample_share
