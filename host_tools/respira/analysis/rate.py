@@ -148,8 +148,6 @@ def measure_rate(
 def _find_windows(recording: Recording, notes: list[str]) -> list[tuple[float, float]]:
     time_s, duty = recording.time_s, recording.duty
     do_mg_l = usable_readings(recording) * recording.mg_l_per_unit.mean()
-    if duty is not None and not np.isfinite(duty).any():
-        duty = None
     if found := falling_stretches(time_s, do_mg_l, duty):
         return [_while_unlimited(recording, *window) for window in found]
     if duty is not None and np.any(duty > 0):

@@ -22,6 +22,7 @@ from respira.records.recording import Recording, read_recording
 from respira.records.rows import Event, Row
 from respira.records.run_folder import RunWriter
 from respira.records.table import Floats
+from respira_fw.settings import defaults
 
 _BATCH_ROWS = 2000
 _STEP_LIMITS_S = (1e-3, 1e8)  # what lockstep takes
@@ -53,7 +54,7 @@ def replay(
     settings, later = source.settings(changes)
     tally = _Tally(source)
     with lockstep(target, settings) as rig:
-        settings = rig.command("get")["settings"]
+        settings = {**defaults(), **host_settings.check(settings)}
         meta = {
             "source": "replay",
             "name": f"Replay of {path.resolve().name}",
@@ -159,12 +160,16 @@ class _Source:
         """Give the firmware's samples the recording's own times, duty and bench faults."""
         table = self.recording.table.frame.iloc[self.recording.timeline.rows[rows]]
         columns = {name: _listed(table[name].to_numpy()) for name in self._copied}
-        columns |= {"time_s": _listed(self.time_s[rows]), "duty": _listed(self.duty[rows])}
+        logged = self.duty if self.recording.duty is None else self.recording.duty
+        columns |= {"time_s": _listed(self.time_s[rows]), "duty": _listed(logged[rows])}
         if not self._run:
             columns["setpoint_mg_l"] = [None] * len(samples)  # nobody was holding ours
         for name, values in columns.items():
             for sample, value in zip(samples, values, strict=True):
                 sample[name] = value
+        for sample in samples if "origin" in columns else ():
+            if sample["origin"] == "gap":
+                sample.update(dict.fromkeys(set(sample) - {"time_s", "clock", "origin"}))
         for index in np.flatnonzero(self._bench_faults[rows]).tolist():
             samples[index].update(dict.fromkeys(("do_est_mg_l", "our_mg_l_h", "our_sd_mg_l_h")))
             samples[index]["fault"] = table["fault"].iat[index]
@@ -195,13 +200,13 @@ class _Source:
 
     def _known_duty(self) -> Floats:
         duty = self.recording.duty
-        if duty is None or not np.isfinite(duty).any():
+        if duty is None:
             self._notes.append("The file has no duty column, so the air was taken to be off.")
             self._note_any_rise()
             return np.zeros(len(self.time_s))
         known = np.flatnonzero(np.isfinite(duty))
-        if len(known) < len(duty):
-            self._notes.append(f"Rows with no duty kept the one before: {len(duty) - len(known)}.")
+        if unknown := int(np.sum(np.isnan(duty) & np.isfinite(self._reading_mg_l))):
+            self._notes.append(f"Readings with no duty were given the one before: {unknown}.")
         latest = np.searchsorted(known, np.arange(len(duty)), side="right") - 1
         return duty[known[np.maximum(latest, 0)]]
 
@@ -287,7 +292,7 @@ class _Tally:
         if off and on and len(runs(self._air_off())) > 2 and abs(on - off) > 0.25 * abs(off) + 1:
             warnings.append(
                 f"OUR averages {off:.2f} mg/L/h with the air off, but {on:.2f} with it on. Only"
-                " the second rests on kLa and saturation: check those."
+                " the second rests on kLa and saturation: check those, and the two lags."
             )
         return warnings
 

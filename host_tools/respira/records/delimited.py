@@ -54,7 +54,7 @@ def read_delimited(path: Path, hints: Hints) -> tuple[pd.DataFrame, Layout, str]
 
 
 def no_data(path: Path) -> RespiraError:
-    return RespiraError(f"{path} has no columns of numbers. Export it again, as CSV or xlsx.")
+    return RespiraError(f"{path} has no columns of numbers. Export it again as CSV or xlsx.")
 
 
 def decimal_mark(path: Path, data: list[list[str]], hints: Hints) -> tuple[str, list[str]]:

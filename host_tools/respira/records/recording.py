@@ -100,7 +100,9 @@ class Recording:
     def duty(self) -> Floats | None:
         values, notes = conditions.duty(self.table, self.oxygen_column)
         self.notes += notes
-        return None if values is None else self._aligned(values)
+        if values is None or not np.isfinite(self._aligned(values)).any():
+            return None
+        return self._aligned(values)
 
     @property
     def is_convertible(self) -> bool:

@@ -123,4 +123,4 @@ def provenance(subject: Subject) -> str:
         "simulated board": "Logged from a simulated board",
     }.get(str(meta.get("source")), "A run folder" if subject.path.is_dir() else "A meter's file")
     versions = ", ".join(f"{name} {each}" for name, each in (meta.get("versions") or {}).items())
-    return ". ".join(filter(None, (source, str(subject.path), versions)))
+    return f"{source}, read from {subject.path}." + (f" Versions: {versions}." if versions else "")
