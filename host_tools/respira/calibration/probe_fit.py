@@ -51,6 +51,7 @@ def settled_level(time_s: Array, signal_mv: Array, span_mv: float) -> Level | No
 def fit_step(time_s: Array, signal_mv: Array, level: Level, span_mv: float) -> Step | None:
     """The time constant of the approach to a level, or None if the step was too small or rough."""
     known = np.isfinite(signal_mv)
+    known[known] = ~spikes(signal_mv[known])
     time_s, signal_mv = time_s[known], signal_mv[known]
     left_mv = np.abs(ndimage.median_filter(signal_mv, 3, mode="nearest") - level.signal_mv.value)
     if left_mv.max() < max(_SMALLEST_STEP * span_mv, 12.0 * reading_noise(signal_mv)):

@@ -67,8 +67,8 @@ def _calibrations(found: dict[str, list[tuple[Found, Found]]]) -> Comparison:
         f"Counts are of {len(SEEDS)} seeds. On target: kLa within {100 * KLA_TARGET:g} % and"
         f" saturation within {SATURATION_TARGET_MG_L:g} mg/L. Covered: the 95 % interval holds the"
         " true kLa.",
-        "Every starting guess (kLa, saturation and both lags) is half or twice the truth. Laptop and"
-        " board fit the same hour; on Silva's reactor the firmware runs with 32-bit floats.",
+        "Every starting guess (kLa, saturation and both lags) is half or twice the truth. Laptop"
+        " and board fit the same hour; on Silva's reactor the firmware runs with 32-bit floats.",
         "Units: /h, mg/L/h, s. K, the half-saturation of uptake, and the noise are in mg/L.",
     ]
     return Comparison("Aeration calibration", (_REACTOR, "Fit by", *header), rows, notes)
