@@ -25,6 +25,7 @@ MOST_STEPS = 30
 _START_OUR_MG_L_H = 15.0
 _START_OUR_SD_MG_L_H = 25.0
 _UPSET_OUR_SD_MG_L_H = 20.0
+_UNSEEN_OUR_WALK = 0.1  # variance a second, with room for the jumps that a gap may hide
 _LAG_MEMORY_S = 43200.0
 _SUDDEN_DUTY_CHANGE = 0.3
 _LONGEST_SPIKE_S = 4.5
@@ -50,7 +51,7 @@ class LagFilter(Estimator):
         self._probe_mg_l = 0.0
         self._our_mg_l_h = _START_OUR_MG_L_H
         self._blind_s = 0.0  # since the last reading
-        self._spacing_s = LONGEST_BLIND_S  # between the last two
+        self._spacing_s = LONGEST_BLIND_S  # the usual time between readings
         self._first_spike_mg_l = 0.0
         self._duty = 0.0
         self._edge_s = 0.0  # for how much longer the last sudden change of air shows the lag
@@ -117,10 +118,10 @@ class LagFilter(Estimator):
         if not self.fresh_starts or (
             blind_s > LONGEST_BLIND_S and blind_s > 5.0 * self._spacing_s
         ):
-            self._start(reading_mg_l)
+            self._start(reading_mg_l, blind_s)
         else:
-            self._weigh(reading_mg_l - self._probe_mg_l, blind_s or self._spacing_s)
-        self._spacing_s = blind_s or self._spacing_s
+            self._weigh(reading_mg_l - self._probe_mg_l, blind_s or 1.0)
+        self._spacing_s += 0.2 * (blind_s - self._spacing_s)
         self._publish()
 
     def noise_variance(self) -> float:
@@ -135,11 +136,13 @@ class LagFilter(Estimator):
             self.our_mg_l_h = self._our_mg_l_h
             self.our_sd_mg_l_h = sqrt(self._covariance[_RR])
 
-    def _start(self, reading_mg_l: float) -> None:
+    def _start(self, reading_mg_l: float, blind_s: float) -> None:
         """Take DO from the first reading, or the first after a gap that may hide anything."""
         reactor = self.reactor
         p = self._covariance
-        our_sd = _UPSET_OUR_SD_MG_L_H if self.fresh_starts else _START_OUR_SD_MG_L_H
+        our_sd = _START_OUR_SD_MG_L_H
+        if self.fresh_starts:
+            our_sd = min(our_sd, sqrt(p[_RR] + _UNSEEN_OUR_WALK * blind_s))
         self._reset(_RR, our_sd * our_sd, (_CR, _YR, _RK, _RT))
         self._reset(_YY, self.noise_variance(), (_CY, _YK, _YT))
         # DO may be on the move, ahead of the probe, and bubbles may be on their way.
@@ -222,7 +225,9 @@ class LagFilter(Estimator):
                 return
             # It has lasted, so it is real: DO or the probe was displaced, or OUR has leapt.
             self._widen(innovation_mg_l, innovation_mg_l, 0.0)
-            self._widen(innovation_mg_l * self.probe_lag_s / self.rejected_s, 0.0, 0.0)
+            # Only a reading that is still on the move has DO running ahead of it.
+            moved_mg_l = innovation_mg_l - self._first_spike_mg_l
+            self._widen(moved_mg_l * self.probe_lag_s / self.rejected_s, 0.0, 0.0)
             if innovation_mg_l / self._first_spike_mg_l > 1.5:
                 self._widen(0.0, 0.0, _UPSET_OUR_SD_MG_L_H)
             innovations.forget()

@@ -79,9 +79,9 @@ class PlainEstimator(Estimator):
             before_mg_l = self.do_mg_l
             self.do_mg_l += (reading_mg_l - before_mg_l) * step_s / (step_s + _DO_SMOOTHING_S)
             do_mg_l = 0.5 * (before_mg_l + self.do_mg_l)
-            if self.our_mg_l_h is not None:  # the liquid, which the air meets, is ahead of that
-                rise_mg_l_h = self._shown_mg_l_h - self.our_mg_l_h
-                do_mg_l += rise_mg_l_h * (reactor.probe_lag_s + _DO_SMOOTHING_S) / 3600.0
+            # The liquid, which the air meets, is ahead of that.
+            ahead_s = reactor.probe_lag_s + _DO_SMOOTHING_S
+            do_mg_l += (self.do_mg_l - before_mg_l) * ahead_s / step_s
             supply_mg_l_h = self.kla_per_h * air_s / step_s * (reactor.do_sat_mg_l - do_mg_l)
             supply_mg_l_h += reactor.dilution_per_h * (reactor.inflow_do_mg_l - do_mg_l)
             left, mean = lag_weights(step_s, reactor.probe_lag_s)

@@ -57,8 +57,8 @@ def command(
     lines = [f"Smoothed {result['rows']} rows of {file}."]
     if result["mean_our_mg_l_h"] is not None:
         lines.append(
-            f"Mean OUR: {result['mean_our_mg_l_h']:.2f} mg/L/h, or {result['uptake_mg_l']:.2f} mg/L"
-            f" of oxygen in {format_duration(result['covered_s'])}"
+            f"Mean OUR: {result['mean_our_mg_l_h']:.2f} mg/L/h, or {result['uptake_mg_l']:.2f}"
+            f" mg/L of oxygen in {format_duration(result['covered_s'])}"
         )
     if jumps_s := result["jumps_s"]:
         times = ", ".join(f"{time_s:.0f} s" for time_s in jumps_s[:_MOST_JUMPS_SHOWN])

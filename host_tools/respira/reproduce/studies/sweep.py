@@ -63,9 +63,7 @@ def run(
             f"on-off; {len(seeds)} seeds",
             (*_BENCH_HEADER, "RMS error", "Times smaller", "In band, %", "Missed"),
             cycles,
-            (
-                f"The target is 4 times smaller, and 10 with a probe of {_SLOW_PROBE_S:g} s or more.",
-            ),
+            (f"The target is 4 times smaller; 10 with a probe of {_SLOW_PROBE_S:g} s or more.",),
         ),
         Comparison(
             f"fouling, with kLa tracked; {len(long_seeds)} seeds",
