@@ -46,6 +46,7 @@ class Instrument:
         self.spare_outputs = 0  # a bit for each spare relay
         self.setpoint_override_mg_l: float | None = None  # from an outer loop
         self.probe_away = False  # a procedure has the probe out of the reactor
+        self.blind = False  # a procedure drives the pumps in spite of a fault
         self.started_unix_s: int | None = None  # the clock at time_s 0, once a laptop has told it
         self.procedure_name = ""
         self.progress: Data | None = None
@@ -224,7 +225,7 @@ class Instrument:
         manual = self.settings["control.mode"] == "manual"
         if manual and not self._procedure:
             wanted = None
-        elif self.probe_away and procedure_duty is not None:
+        elif (self.probe_away or self.blind) and procedure_duty is not None:
             wanted = procedure_duty
         elif self.fault or not self._has_estimate:
             wanted = fallback
@@ -263,7 +264,7 @@ class Instrument:
         self._procedure = self.progress = None
         self.procedure_name = ""
         self.spare_outputs = 0
-        self.probe_away = False
+        self.probe_away = self.blind = False
         if self.resume:
             self.resume = None
             self.unsaved = True

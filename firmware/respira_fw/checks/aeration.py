@@ -1,7 +1,8 @@
 """Tells a pump that gives no air from a culture that needs more than the pump has.
 
-A dead pump lets DO fall at the culture's usual uptake, whatever the duty, down to zero. An
-overloaded one lets DO level off. Where the readings show neither, a short test decides.
+With a dead pump, DO falls steadily at the culture's usual uptake, whatever the duty. When it
+looks like that, two tests follow. Full air must turn DO round; failing that, a short pause of
+the air must make it fall faster. An overloaded pump passes the second.
 """
 
 from math import exp
@@ -11,12 +12,12 @@ if TYPE_CHECKING:
     from respira_fw.reactor import Reactor
 
 _WINDOW_S = 60.0
-_WINDOWS_KEPT = 6
 _FULL_DUTY = 0.95
 _FALLING_MG_L = 0.015  # from one window to the next
-_MOVED_MG_L = 0.04
+_MOVED_MG_L = 0.1
 _EMPTY_MG_L = 0.1
 _PAUSE_S = 40.0
+_TRUSTED_WINDOWS = 5  # after a test is passed
 
 
 class AerationCheck:
@@ -29,13 +30,16 @@ class AerationCheck:
         self.failed = False
         self.over_capacity = False
         self.test_duty: float | None = None
-        self._means_mg_l: list[float] = []  # of the last windows, oldest first
+        self._means_mg_l: list[float] = []  # of the last four windows, oldest first
         self._duties: list[float] = []
         self._window_s = self._reading_sum = self._duty_sum = 0.0
-        self._full_windows = 0
+        self._full_windows = self._empty_windows = self._trusted_windows = 0
         self._full_from_mg_l = 0.0
-        self._answered = False  # DO has moved since the air went to full
-        self._paused_from_mg_l: float | None = None
+        self._moved = False  # DO has, since the air went to full
+        self._overloaded = False  # DO fell faster than a dead pump would explain
+        self._paused_windows = -1  # since a pause began
+        self._unpaused_mg_l = self._trend_mg_l = 0.0  # where DO would be without it; per window
+        self._smooth_mg_l = self._lowest_mg_l = 0.0
 
     def step(self, reading_mg_l: float, elapsed_s: float, duty: float) -> None:
         if elapsed_s > 2 * _WINDOW_S:
@@ -44,86 +48,142 @@ class AerationCheck:
         self._window_s += elapsed_s
         self._reading_sum += reading_mg_l * elapsed_s
         self._duty_sum += duty * elapsed_s
-        if self.test_duty == 0.0 and self._window_s >= _PAUSE_S:
-            self.test_duty = 1.0
+        if self.test_duty is not None:
+            self._follow_test(reading_mg_l)
         if self._window_s >= _WINDOW_S:
-            self._means_mg_l = self._means_mg_l[1 - _WINDOWS_KEPT :]
-            self._means_mg_l.append(self._reading_sum / self._window_s)
-            self._duties = self._duties[1 - _WINDOWS_KEPT :]
-            self._duties.append(self._duty_sum / self._window_s)
-            self._judge(3600.0 / self._window_s)
+            self._means_mg_l = self._means_mg_l[-3:] + [self._reading_sum / self._window_s]
+            self._duties = self._duties[-3:] + [self._duty_sum / self._window_s]
+            if self._paused_windows >= 0:
+                self._judge_pause()
+            else:
+                self._count_windows()
+                if len(self._duties) > 1:
+                    self._judge(3600.0 / self._window_s)
             self._window_s = self._reading_sum = self._duty_sum = 0.0
+
+    def _follow_test(self, reading_mg_l: float) -> None:
+        if self._paused_windows >= 0:
+            if self._window_s >= _PAUSE_S:
+                self.test_duty = 1.0
+            return
+        self._smooth_mg_l += (reading_mg_l - self._smooth_mg_l) * 0.1
+        self._lowest_mg_l = min(self._lowest_mg_l, self._smooth_mg_l)
+        if self._smooth_mg_l > self._lowest_mg_l + 1.5 * _MOVED_MG_L:
+            self.test_duty = None  # at once, so that DO is hardly disturbed
+            # Someone who holds DO near zero on purpose is left in peace for longer.
+            self._trusted_windows = 60 if self._empty_windows else _TRUSTED_WINDOWS
+
+    def _count_windows(self) -> None:
+        now_mg_l, duty = self._means_mg_l[-1], self._duties[-1]
+        self._trusted_windows = max(self._trusted_windows - 1, 0)
+        starved = now_mg_l < _EMPTY_MG_L and duty > 0.05
+        self._empty_windows = min(self._empty_windows + 1, 100) if starved else 0
+        if duty < _FULL_DUTY and not self.failed:
+            self._full_windows = 0
+            self._moved = False
+        if not self._full_windows and (len(self._duties) == 1 or duty < _FULL_DUTY):
+            self._full_from_mg_l = now_mg_l
+        if duty >= _FULL_DUTY:
+            self._full_windows = min(self._full_windows + 1, 100)
+            self._moved = self._moved or abs(now_mg_l - self._full_from_mg_l) > _MOVED_MG_L
 
     def _judge(self, windows_per_h: float) -> None:
         means, duties = self._means_mg_l, self._duties
         now_mg_l = means[-1]
-        falls = [means[index - 1] - means[index] for index in range(1, len(means))]
-        if self._paused_from_mg_l is not None:
-            self._judge_pause(self._paused_from_mg_l - now_mg_l)
-            return
-        self._count_full_air(now_mg_l)
-        if not falls:
-            return
-        rising = falls[-1] < -_FALLING_MG_L
+        last_fall = means[-2] - now_mg_l
+        mean_fall = (means[0] - now_mg_l) / (len(means) - 1)
         if self.failed:
-            levelled = self._answered and abs(falls[-1]) < 0.3 * _FALLING_MG_L and now_mg_l > 0.5
-            if rising or levelled:
+            levelled = self._moved and len(means) == 4 and abs(mean_fall) < 0.2 * _FALLING_MG_L
+            if now_mg_l > min(means) + _MOVED_MG_L or (levelled and now_mg_l > 0.5):
                 self.forget()
             return
-        self.over_capacity = self._full_windows >= 3 and not rising
-        self.test_duty = None
-        if self._full_windows >= 2 and now_mg_l < _EMPTY_MG_L and not rising:
-            self.failed = True
-        elif self._falls_despite_air(falls, windows_per_h):
-            self.test_duty = 1.0
-            self.failed = self._full_windows >= 2 and len(falls) >= 5 and falls[-5] > _FALLING_MG_L
-        elif self._full_windows >= 6 and not self._answered:
-            if now_mg_l < self._reactor.do_sat_mg_l - 1.0:
-                self.test_duty = 0.0
-                self._paused_from_mg_l = now_mg_l
-        elif falls[-1] < _FALLING_MG_L or duties[-1] == 0.0:
-            reactor = self._reactor
-            air = reactor.air_fraction(0.5 * (duties[-1] + duties[-2]))
-            transfer = air * reactor.kla_per_h * (reactor.do_sat_mg_l - now_mg_l)
-            balance = transfer + falls[-1] * windows_per_h
-            self.uptake_mg_l_h += (balance - self.uptake_mg_l_h) * 0.5
-        if self.failed:
-            self.over_capacity = False
-
-    def _count_full_air(self, now_mg_l: float) -> None:
-        if self._duties[-1] < _FULL_DUTY and not self.failed:
-            self._full_windows = 0
-            self._answered = False
-        if self._full_windows == 0 and (len(self._duties) == 1 or self._duties[-1] < _FULL_DUTY):
-            self._full_from_mg_l = now_mg_l
-        if self._duties[-1] >= _FULL_DUTY:
-            self._full_windows = min(self._full_windows + 1, 100)
-            self._answered = self._answered or abs(now_mg_l - self._full_from_mg_l) > 0.1
-
-    def _falls_despite_air(self, falls: "list[float]", windows_per_h: float) -> bool:
-        if len(falls) < 4 or min(falls[-4:]) < _FALLING_MG_L or min(self._duties[-4:]) < 0.05:
-            return False
-        reactor = self._reactor
-        fall_mg_l_h = falls[-1] * windows_per_h
-        air = reactor.air_fraction(self._duties[-1])
-        transfer = air * reactor.kla_per_h * (reactor.do_sat_mg_l - self._means_mg_l[-1])
+        rising = last_fall < -_FALLING_MG_L
+        full = self._full_windows
+        self.over_capacity = full >= 3 and mean_fall > -_FALLING_MG_L
         usual = self.uptake_mg_l_h
-        if usual > 1.0 and not (
-            0.4 * usual < fall_mg_l_h < 1.5 * usual and transfer > 1.5 * usual
-        ):
-            return False
-        # With a working pump, the fall would die away at the rate of the transfer.
-        left_if_working = exp(-3.0 * air * reactor.kla_per_h / windows_per_h)
-        return transfer > fall_mg_l_h and falls[-1] > max(falls) * 0.5 * (1.0 + left_if_working)
+        if usual > 1.0 and last_fall * windows_per_h > 2.0 * usual + 3.0:
+            self._overloaded = True
+        elif now_mg_l > 2 * _EMPTY_MG_L and abs(mean_fall) < _FALLING_MG_L:
+            self._overloaded = False
 
-    def _judge_pause(self, fall_mg_l: float) -> None:
-        """DO that stayed put under full air must at least fall when the air stops."""
-        paused = min(self._duties[-2:]) < _FULL_DUTY
-        if fall_mg_l > _MOVED_MG_L or not paused:  # manual mode and replays ignore the request
-            self._answered = True
-        elif self._duties[-1] < _FULL_DUTY:
+        if self._empty_windows >= 2 and not rising:
+            # Manual mode and replays ignore a request for full air.
+            ignored = self.test_duty and self._empty_windows >= 5 and duties[-1] > 0.2
+            if full >= 2 or ignored:
+                self.test_duty = None
+                if not self._overloaded:
+                    self._fail()
+            elif not self._trusted_windows:
+                self._ask_for_full_air()
+        elif not self._trusted_windows and self._looks_dead(last_fall, mean_fall, windows_per_h):
+            if full >= 2:
+                self._pause(max(last_fall, mean_fall))  # the mean may hold healthy minutes
+            else:
+                self._ask_for_full_air()
+        elif full >= 5 and not self._moved:
+            self._pause(mean_fall)
+        else:
+            self.test_duty = None
+            if max(last_fall, mean_fall) < _FALLING_MG_L or duties[-1] + duties[-2] == 0.0:
+                balance = self._transfer_mg_l_h(-2) + last_fall * windows_per_h
+                self.uptake_mg_l_h += (balance - usual) * (0.3 if usual > 1.0 else 1.0)
+
+    def _transfer_mg_l_h(self, first: int) -> float:
+        """What a sound pump would have given over two windows."""
+        reactor, duties = self._reactor, self._duties
+        air = reactor.air_fraction(0.5 * (duties[first] + duties[first + 1]))
+        return air * reactor.kla_per_h * (reactor.do_sat_mg_l - self._means_mg_l[-1])
+
+    def _looks_dead(self, last_fall: float, mean_fall: float, windows_per_h: float) -> bool:
+        means = self._means_mg_l
+        if len(means) < 4 or mean_fall < _FALLING_MG_L:
+            return False
+        fall_mg_l_h, usual = mean_fall * windows_per_h, self.uptake_mg_l_h
+        if self._overloaded:
+            return False
+        if self.test_duty:
+            return last_fall > (0.5 * mean_fall if self._full_windows >= 2 else -_FALLING_MG_L)
+        if usual > 1.0 and not 0.3 * usual < fall_mg_l_h < 2.0 * usual:
+            return False
+        if self._transfer_mg_l_h(-3) < fall_mg_l_h or not self._duties[-1] + self._duties[-2]:
+            return False
+        if self._full_windows < 3:
+            return last_fall > 0.75 * mean_fall
+        # Under full air from a sound pump, a fall dies away at the rate kLa.
+        left_if_sound = exp(-2.0 * self._reactor.kla_per_h / windows_per_h)
+        return last_fall > max(means[0] - means[1], mean_fall) * 0.5 * (1.0 + left_if_sound)
+
+    def _ask_for_full_air(self) -> None:
+        if self.test_duty is None:
+            self.test_duty = 1.0
+            self._smooth_mg_l = self._lowest_mg_l = self._means_mg_l[-1]
+
+    def _pause(self, trend_mg_l: float) -> None:
+        self.test_duty = None
+        if self._means_mg_l[-1] < self._reactor.do_sat_mg_l - 1.5:  # or air would add too little
+            self.test_duty = 0.0
+            self._paused_windows = 0
+            self._unpaused_mg_l, self._trend_mg_l = self._means_mg_l[-1], trend_mg_l
+
+    def _judge_pause(self) -> None:
+        reactor = self._reactor
+        self._paused_windows += 1
+        self._unpaused_mg_l -= self._trend_mg_l
+        unpaused_mg_l = self._unpaused_mg_l
+        withheld_mg_l = reactor.kla_per_h * (reactor.do_sat_mg_l - unpaused_mg_l) * _PAUSE_S / 3600
+        enough_mg_l = max(min(0.15 * withheld_mg_l, 0.3 * unpaused_mg_l), 0.04)
+        ignored = min(self._duties[-2:]) >= _FULL_DUTY
+        if ignored or unpaused_mg_l - self._means_mg_l[-1] > enough_mg_l:
+            self._moved = True
+            self._overloaded = not ignored
+            self._trusted_windows = _TRUSTED_WINDOWS
+        elif self._paused_windows < 2:
             return  # a slow probe gets one more window
         else:
-            self.failed = True
-            self.over_capacity = False
-        self._paused_from_mg_l = self.test_duty = None
+            self._fail()
+        self._paused_windows = -1
+        self.test_duty = None
+
+    def _fail(self) -> None:
+        self.failed = True
+        self.over_capacity = False

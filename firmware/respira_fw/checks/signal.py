@@ -97,7 +97,7 @@ class SignalCheck:
             lags_s = reactor.probe_lag_s + reactor.aeration_lag_s
             overdue_s = self._still_unaerated_s - 20.0 - lags_s
             self.suspects_frozen = (
-                overdue_s * self._uptake_then_mg_l_h > 3600.0 * 4 * _MOVED_MG_L
+                overdue_s * max(self._uptake_then_mg_l_h, 0.0) > 3600.0 * 4 * _MOVED_MG_L
                 and 0.5 < reading_mg_l < reactor.do_sat_mg_l - 1.0
                 and not reactor.dilution_per_h  # inflow can hold DO up without air
             )

@@ -33,6 +33,12 @@ class Log:
         self._events += events
         self._meta.update(meta)
 
+    def add_calibration(self, name: str, record: Any) -> Any:
+        """Returns the one that it replaces."""
+        before = self._meta.get("calibrations", self._writer.meta["calibrations"])
+        self._meta["calibrations"] = {**before, name: record}
+        return before.get(name)
+
     def write(self, now_s: float) -> None:
         writer = self._writer
         try:

@@ -1,6 +1,7 @@
 """A board being logged: commands go in, rows and events come out and into a run folder."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
@@ -35,6 +36,7 @@ class Session:
         self.procedure = ""
         self.progress: dict[str, Any] | None = None
         self.latest: Row | None = None
+        self.origins: Counter[str | None] = Counter()  # of the rows so far
         self.poll_s = POLL_S
         self.log = Log(start.writer) if start.writer else None
         self._connector = connector
@@ -44,6 +46,7 @@ class Session:
         self._logged_before = start.logged_before
         self._heard_s: float | None = None
         self._out_of_date = True  # settings and procedure must be asked for again
+        self._news: tuple[list[Row], list[Event]] = ([], [])  # for the next poll
         self._lock = threading.RLock()
         self._note_restart(hello)
 
@@ -61,7 +64,11 @@ class Session:
         """Of the newest sample."""
         return None if self._heard_s is None else self._connector.clock.steady_s() - self._heard_s
 
-    def command(self, verb: str, **arguments: Any) -> dict[str, Any]:
+    @property
+    def present_s(self) -> int:
+        return self._follower.present_s()
+
+    def command(self, verb: str, /, **arguments: Any) -> dict[str, Any]:
         if verb == "set":
             host_settings.refuse_unknown(arguments.get("settings", {}))
         # Checked before the lock, which a reconnection can hold for long.
@@ -87,20 +94,23 @@ class Session:
         text = " ".join(text.split())
         if not 0 < len(text) <= 500:
             raise RespiraError("A mark needs a text of 1 to 500 characters.")
-        time_s = self._follower.present_s()
+        clock = self._connector.clock
+        asked_s = clock.steady_s()
         with self._lock:
+            if self._link and self.simulated:  # its time may run faster than the laptop's
+                self._try_to_catch_up()
+            time_s = max(self.present_s - int(clock.steady_s() - asked_s), 0)
             self._follower.add_event(time_s, "mark", text)
+            self._record()
 
     def poll(self) -> tuple[list[Row], list[Event]]:
-        clock = self._connector.clock
-        clock.sleep(self.poll_s)
+        self._connector.clock.sleep(self.poll_s)
         with self._lock:
             if not (self.log and self.log.is_overflowing):
-                try:
-                    self._catch_up()
-                except (LinkLost, Refused) as error:
-                    self._lose(error)
-            return self._hand_over()
+                self._try_to_catch_up()
+            self._record()
+            news, self._news = self._news, ([], [])
+            return news
 
     def run_procedure(
         self, name: str, arguments: Mapping[str, Any], watch: Watch | None = None
@@ -134,12 +144,17 @@ class Session:
     def close(self) -> None:
         with self._lock:
             if self._link:
-                with suppress(RespiraError):
-                    self._catch_up()
-            self._hand_over()
+                self._try_to_catch_up()
+            self._record()
             if self._link:
                 self._link.close()
                 self._link = None
+
+    def _try_to_catch_up(self) -> None:
+        try:
+            self._catch_up()
+        except (LinkLost, Refused) as error:
+            self._lose(error)
 
     def _catch_up(self) -> None:
         follower = self._follower
@@ -167,7 +182,7 @@ class Session:
             self._follower.add_event(self._follower.present_s(), "link", str(error))
         self._link_problem = f"{error} The board goes on by itself, and Respira keeps trying."
 
-    def _hand_over(self) -> tuple[list[Row], list[Event]]:
+    def _record(self) -> None:
         rows, events = self._follower.take()
         events = [event for event in events if run_start.key(event) not in self._logged_before]
         for event in events:
@@ -185,13 +200,18 @@ class Session:
         if self.log:
             self.log.add(rows, events)
             self.log.write(now_s)
-        return rows, events
+        self.origins.update(row["origin"] for row in rows)
+        self._news[0].extend(rows)
+        self._news[1].extend(events)
 
     def _with_record(self, link: Link, event: Event) -> Event:
-        """The log must say what each new calibration was."""
+        """run.json has the newest calibrations, and the events have each new one."""
         if event.kind != "stored":
             return event
-        return replace(event, data=event.data | link.request("record", name=event.data["name"]))
+        name = event.data["name"]
+        record = link.request("record", name=name)["record"]
+        replaced = self.log.add_calibration(name, record) if self.log else None
+        return replace(event, data={"name": name, "record": record, "replaced": replaced})
 
     def _refresh(self, link: Link, eventful: bool) -> list[Event]:
         if self.procedure or eventful or self._out_of_date:
@@ -244,5 +264,6 @@ def open_session(
         if start.writer:
             stack.enter_context(start.writer)
         session = Session(connector, link, hello, start)
+        session.poll_s = min(POLL_S, 60.0 / speed)
         stack.callback(session.close)
         yield session

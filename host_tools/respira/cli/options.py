@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -69,3 +70,14 @@ target = click.option(
     show_default=True,
     help="Where the firmware runs: cpython, micropython, or a board's serial port.",
 )
+model = click.option(
+    "--model", type=EXISTING_PATH, metavar="PATH", help="A model from `respira identify`, for gpc."
+)
+
+
+def model_record(path: Path | None) -> dict[str, Any] | None:
+    if path is None:
+        return None
+    from respira.design.identified_model import load_for_board
+
+    return load_for_board(path)

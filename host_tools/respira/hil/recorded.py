@@ -69,11 +69,14 @@ def record_simulation(
     operator: Operator | None = None,
     progress: Callable[[float], None] = lambda share: None,
     plot: bool = True,
+    model: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Fill an empty folder, and return a summary that leaves out the first minutes."""
     plant = scenario.create_plant(seed)
     summary = _Summary(min(_START_UP_S, scenario.duration_s // 4))
     with lockstep(target, starting_settings(scenario, plant, settings)) as rig:
+        if model:
+            rig.command("store", name="model", record=model)
         meta = {
             "source": "simulate",
             "name": scenario.name,

@@ -1,7 +1,7 @@
 """Scenarios: a plant, the firmware's settings, and what happens when."""
 
 import importlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -63,18 +63,6 @@ def descriptions() -> dict[str, str]:
     return {
         name: read_toml(SHIPPED / f"{name}.toml")["description"] for name in shipped_names(SHIPPED)
     }
-
-
-def for_rehearsal(name_or_path: str | None, title: str, longest_s: float) -> Scenario:
-    """A scenario, or else rested sludge, that lasts as long as an experiment can."""
-    if longest_s > MAX_DURATION_S:
-        raise RespiraError(
-            f"{title} can last over {MAX_DURATION_S // 86400} days. Rehearse fewer repeats."
-        )
-    duration_s = 2 * longest_s + 3600  # prompts and faults hold a stage's clock
-    if name_or_path is None:
-        return Scenario(title, duration_s, {"model": "sludge"})
-    return replace(load_scenario(name_or_path), name=title, duration_s=duration_s)
 
 
 def _build(name: str, document: dict[str, Any]) -> Scenario:

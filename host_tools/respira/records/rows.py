@@ -51,8 +51,8 @@ def _wording(kind: str, data: dict[str, Any]) -> str:
         outcome = "stopped" if result.get("stopped") else "finished"
         outcome = f"failed: {result['error']}" if result.get("error") else outcome
         return f"{data['procedure']} {outcome}"
-    return ", ".join(f"{name} = {_brief(value)}" for name, value in sorted(data.items()))
+    return ", ".join(f"{name} = {brief(value)}" for name, value in sorted(data.items()))
 
 
-def _brief(value: object) -> str:
+def brief(value: object) -> str:
     return f"{value:.5g}" if isinstance(value, float) else "auto" if value is None else str(value)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from respira.outputs import results_folder
 @click.option("--list", "only_list", is_flag=True, help="List the scenarios that ship.")
 @options.target
 @options.seed
+@options.model
 @options.assignments
 @options.config
 @options.out
@@ -24,6 +26,7 @@ def command(
     only_list: bool,
     target: str,
     seed: int,
+    model: Path | None,
     assignments: tuple[str, ...],
     config: Path | None,
     out: Path | None,
@@ -54,15 +57,21 @@ def command(
         scenario = scenarios.load_scenario(scenario_name or "substrate-step")
     else:
         from respira.experiments import load_experiment
-        from respira.experiments.rehearsal import Rehearsal
+        from respira.experiments.rehearsal import Rehearsal, default_scenario
 
         script = load_experiment(experiment)
-        scenario = scenarios.for_rehearsal(scenario_name, script.name, script.longest_s)
+        scenario = default_scenario(script)
+        if scenario_name:
+            own = scenarios.load_scenario(scenario_name)
+            scenario = replace(own, name=script.name, duration_s=scenario.duration_s)
         operator = Rehearsal(script)
     settings.check(changes, scenario.settings)
+    record = options.model_record(model)
     label = Path(experiment).stem if experiment else scenario.name
     with results_folder(out, label) as folder, printing.progress(label) as progress:
-        summary = record_simulation(scenario, folder, target, seed, changes, operator, progress)
+        summary = record_simulation(
+            scenario, folder, target, seed, changes, operator, progress, model=record
+        )
     lasted_s = {**summary["fault_s"], **summary["warning_s"]}
     result = {
         "scenario": scenario.name,
