@@ -1,12 +1,13 @@
 """Dates and times of day, as meters and spreadsheets write them, in seconds."""
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
 from respira.errors import RespiraError
 from respira.records.cells import fold, tidy
@@ -21,7 +22,8 @@ _MONTHS = (
 )  # fmt: skip
 _TIME = re.compile(
     r"(?P<first>\d+):(?P<second>\d\d)(:(?P<third>\d\d))?([.,:](?P<fraction>\d+))?s? ?"
-    r"((?P<half>[ap])\.? ?m\.?)? ?(z|utc|gmt)? ?((?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
+    r"((?P<half>[ap])\.? ?m\.?)? ?(z|utc|gmt)? ?"
+    r"((?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
 )
 
 
@@ -34,9 +36,7 @@ class Clock:
 
 def read_clock(cells: Sequence[str], name: str, hints: Hints) -> Clock:
     """Cells with a date, a time, or both."""
-    dates, times = _split(cells)
-    date_codes, date_texts = pd.factorize(np.array(dates, dtype=object))
-    time_codes, time_texts = pd.factorize(np.array(times, dtype=object))
+    (date_codes, date_texts), (time_codes, time_texts) = map(_distinct, _split(cells))
     matches = [_TIME.fullmatch(text.lower()) for text in time_texts]
     date_fields = [_date_fields(text) for text in date_texts]
     if not any(date_fields):
@@ -54,7 +54,17 @@ def read_clock(cells: Sequence[str], name: str, hints: Hints) -> Clock:
     return _choose_order(readings, name, next(text for text in date_texts if text), hints)
 
 
-def _split(cells: Sequence[str]) -> tuple[list[str], list[str]]:
+def _distinct(texts: Iterable[str]) -> tuple[np.ndarray, list[str]]:
+    """Each text's place among the distinct ones, and those."""
+    places: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+    return np.fromiter(map(places.__getitem__, texts), dtype=np.intp), list(places)
+
+
+def _split(cells: Sequence[str]) -> tuple[Iterable[str], Iterable[str]]:
+    colon = cells[0].find(":") if cells else -1
+    if colon > 5 and all(cell.find(":") == colon and cell[colon - 2].isdigit() for cell in cells):
+        cut = colon - 2  # as most long logs are written, and several times faster to read
+        return (cell[:cut] for cell in cells), (cell[cut:] for cell in cells)
     dates, times = [], []
     known: dict[str, str] = {}  # one copy of each text, or a long log would fill the memory
     for cell in cells:
@@ -205,5 +215,6 @@ def _choose_order(readings: dict[str, Floats], name: str, example: str, hints: H
         return Clock(readings["dmy"], True)
     flags = " or ".join(f"--date-order {order}" for order in readings)
     raise RespiraError(
-        f"Dates like {example.strip()} in {name!r} can be read day first or otherwise. Add {flags}."
+        f"Dates like {example.strip()} in {name!r} can be read day first or otherwise."
+        f" Add {flags}."
     )

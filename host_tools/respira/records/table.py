@@ -122,9 +122,13 @@ class Table:
     def text(self, name: str) -> list[str]:
         codes, distinct = pd.factorize(self.frame[self.find(name)])
         words = [
-            f"{cell:.15g}" if isinstance(cell, float) else tidy(str(cell)) for cell in distinct
+            f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in distinct.tolist()
         ]
-        return [words[code] if code >= 0 else "" for code in codes.tolist()]
+        whole = " ".join(words)
+        if not (whole.isascii() and whole.isprintable()) or "  " in f" {whole} ":
+            words = list(map(tidy, words))
+        texts: list[str] = np.array([*words, ""], dtype=object)[codes].tolist()
+        return texts
 
     def _parse(self, name: str) -> Floats:
         codes, distinct = pd.factorize(self.frame[name])
