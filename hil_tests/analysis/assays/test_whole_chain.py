@@ -1,4 +1,4 @@
-"""Sludge, firmware, run folder, command. `respira reproduce assays` does the same for more seeds."""
+"""Sludge, firmware, run folder, command. The study `assays` has more seeds."""
 
 import json
 from pathlib import Path
@@ -9,37 +9,22 @@ from respira.analysis.assays.survey import survey
 from respira.reproduce.assay_trials import TRIALS, Bench
 
 SEED = 11
-FLAGS = {
-    "sour": lambda bench: ["--solids", "1,2", "--basis", "vss"],
-    "rbcod": lambda bench: ["--yield", bench.kinetics["y_h"]],
-    "growth": lambda bench: ["--decay", bench.kinetics["b_h_per_d"]],
-    "decay": lambda bench: ["--yield", bench.kinetics["y_h"]],
-}
 
 
 @pytest.mark.parametrize("trial", TRIALS)
-def test_the_known_value_is_recovered_within_five_percent(respira, tmp_path, trial):
-    bench = Bench(tmp_path / "run", SEED)
-    recoveries = TRIALS[trial](bench)
-    for recovery in recoveries:
+def test_the_known_value_is_recovered_within_five_percent(tmp_path, trial):
+    for recovery in TRIALS[trial](Bench(tmp_path / "run", SEED)):
         assert abs(recovery.error) < 0.05, recovery.name
-    last = recoveries[-1]
-    flags = FLAGS.get(last.assay.name, lambda bench: [])(bench)
-    [found] = json.loads(respira("assay", last.assay.name, "run", *flags, "--json").stdout)[
-        "assays"
-    ]
-    assert found[last.quantity.key] == pytest.approx(last.known, rel=0.05)
-    assert 0 < found[f"{last.quantity.key}_sd"] < 0.15 * last.known
-    assert [check for check in found["checks"] if check["passed"] is False] == []
-    assert Path(found["plot"]).read_bytes().startswith(b"\x89PNG")
+        assert 0 < recovery.relative_sd < 0.1
+        assert [check for check in recovery.assay.checks if check.passed is False] == []
 
 
 def test_a_rehearsed_substrate_pulse_gives_two_yields(respira):
     assert respira("simulate", "--experiment", "substrate-pulse", "--out", "run").exit_code == 0
-    found = survey(Path("run"))
-    yields = [assay.quantities[0].value for assay in found.assays if assay.name == "yield"]
-    assert yields == pytest.approx([0.67, 0.67], rel=0.05)
-    assert found.skipped == []
+    found = json.loads(respira("assay", "yield", "run", "--json").stdout)
+    assert [each["yield_g_g"] for each in found["assays"]] == pytest.approx([0.67] * 2, rel=0.05)
+    assert found["warnings"] == []
+    assert Path(found["assays"][1]["plot"]).read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_rehearsed_endogenous_baseline_needs_no_mark(respira):

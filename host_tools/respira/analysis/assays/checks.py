@@ -9,6 +9,7 @@ from respira.durations import format_duration
 LOWEST_DO_MG_L = 2.0
 _TEMPERATURE_RANGE_C = 1.0  # a degree moves the rates by 5 to 10 %
 _LONGEST_GAP_SHARE = 0.05
+_HARMLESS_GAP_S = 90.0  # a board on its own keeps a mean of each minute
 
 
 def conditions(record: Respirogram, from_s: float, to_s: float) -> list[Check]:
@@ -40,7 +41,9 @@ def _enough_oxygen(record: Respirogram, from_s: float, to_s: float) -> Check:
     if not len(do_mg_l):
         return Check(name, None, "DO is not in the record")
     low_mg_l = round(float(np.percentile(do_mg_l, 5)), 1)
-    return Check(name, low_mg_l >= LOWEST_DO_MG_L, f"above {low_mg_l:g} mg/L for 95 % of the time")
+    if low_mg_l < LOWEST_DO_MG_L:
+        return Check(name, False, f"it was down to {low_mg_l:g} mg/L; repeat at a higher DO")
+    return Check(name, True, f"above {low_mg_l:g} mg/L for 95 % of the time")
 
 
 def _steady_temperature(record: Respirogram, from_s: float, to_s: float) -> Check:
@@ -57,7 +60,7 @@ def _steady_temperature(record: Respirogram, from_s: float, to_s: float) -> Chec
 def _complete(record: Respirogram, from_s: float, to_s: float) -> Check:
     times = np.concatenate([[from_s], record.time_s[span(record.time_s, from_s, to_s)], [to_s]])
     gap_s = float(np.max(np.diff(times)))
-    allowed_s = max(3.0 * record.spacing_s, _LONGEST_GAP_SHARE * (to_s - from_s))
+    allowed_s = max(3.0 * record.spacing_s, _LONGEST_GAP_SHARE * (to_s - from_s), _HARMLESS_GAP_S)
     return Check(
         "OUR has no long gap",
         gap_s <= allowed_s or len(record.time_s) == 1,

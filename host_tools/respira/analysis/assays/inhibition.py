@@ -50,8 +50,9 @@ class _Series:
 def inhibition(records: Sequence[Respirogram]) -> Assay:
     """Doses add up within a record, and each record is its own control."""
     series = [_series(record) for record in records]
+    name = records[0].marks_of("inhibitor")[0].dose.name
     return _assay(
-        f"Inhibition by {records[0].marks_of('inhibitor')[0].dose.name}",
+        "Inhibition" if name == "inhibitor" else f"Inhibition by {name}",
         "the same sludge before the first dose as the control",
         [point for each in series for point in each.points],
         [check for each in series for check in each.checks],

@@ -119,17 +119,20 @@ class Respirogram:
     def blocks(self, from_s: float, to_s: float, count: int) -> tuple[Array, Array]:
         """Times and OUR of a window, as at most `count` means, which are nearly independent."""
         rows = span(self.time_s, from_s, to_s)
-        count = min(count, len(self.time_s[rows]))
-        if count == 0:
+        time_s, our_mg_l_h = self.time_s[rows], self.our_mg_l_h[rows]
+        if not len(time_s):
             raise RespiraError(
                 f"{self.name} has no OUR from {format_duration(from_s)} to"
                 f" {format_duration(to_s)}, where this assay needs it. Check the marks' times."
             )
-        times, rates = (
-            np.array([part.mean() for part in np.array_split(values[rows], count)])
-            for values in (self.time_s, self.our_mg_l_h)
+        if len(time_s) <= count:
+            return time_s, our_mg_l_h
+        # By time, not by rows: where the laptop was away, a run has only one a minute.
+        starts = np.unique(
+            np.searchsorted(time_s, np.linspace(time_s[0], time_s[-1], count + 1)[:-1])
         )
-        return times, rates
+        sizes = np.diff(starts, append=len(time_s))
+        return np.add.reduceat(time_s, starts) / sizes, np.add.reduceat(our_mg_l_h, starts) / sizes
 
     def level(self, from_s: float, to_s: float) -> Level:
         _, rates = self.blocks(from_s, to_s, 6)
