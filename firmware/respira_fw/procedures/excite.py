@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from respira_fw.instrument import Instrument
 
 _RELEASE_SHARE = 0.2  # of the span between the limits: how far back in a guard brings DO
+_TOLERANCE_MG_L = 0.05
+_LONGEST_APPROACH_S = 7200
 _CENTRE_HOLDS = 15  # the centre duty follows OUR this slowly, so as not to cancel the signal
 
 
@@ -50,37 +52,80 @@ def _play(
     low_mg_l: float,
     high_mg_l: float,
 ) -> "Generator[float | None, None, dict[str, Any]]":
-    release_mg_l = _RELEASE_SHARE * (high_mg_l - low_mg_l)
     middle_mg_l = 0.5 * (low_mg_l + high_mg_l)
-    centre = _steady_duty(instrument, middle_mg_l)
-    guard = None  # the duty that is bringing DO back from a limit
-    guarded_s = 0
+    release_mg_l = _RELEASE_SHARE * (high_mg_l - low_mg_l)
+    instrument.progress = {"share": 0.0}
+    # The record should hold one operating point, so DO first comes to the middle of its band.
+    waited_s = 0
+    while (
+        instrument.reading_mg_l is None or abs(_do_mg_l(instrument) - middle_mg_l) > release_mg_l
+    ):
+        waited_s += 1
+        if waited_s > _LONGEST_APPROACH_S:
+            raise ValueError(f"DO did not reach {middle_mg_l:.1f} mg/L; choose other limits")
+        yield None if instrument.fault else _toward(instrument, middle_mg_l, low_mg_l, high_mg_l)
+    instrument.report("stage", {"text": "the test signal begins", "procedure": "excite"})
+    centre = 0.0
+    guarding = False  # DO is being brought back from a limit
+    guarded_s = blind_s = 0
     for hold in range(holds):
-        instrument.progress = {"done_s": hold * hold_s, "total_s": holds * hold_s}
-        centre += (_steady_duty(instrument, middle_mg_l) - centre) / min(hold + 1, _CENTRE_HOLDS)
+        instrument.progress = {"share": hold / holds}
+        if not instrument.fault:
+            steady = _duty_for(instrument, middle_mg_l, 0.0)
+            centre += (steady - centre) / min(hold + 1, _CENTRE_HOLDS)
         duty = min(1.0, max(0.0, centre + next(offsets)))
         for _ in range(hold_s):
-            reading_mg_l = instrument.reading_mg_l
-            if reading_mg_l is None:  # the limits cannot be watched
-                guarded_s += 1
+            if instrument.fault:  # the limits cannot be watched; air falls back
+                blind_s += 1
                 yield None
                 continue
-            if reading_mg_l <= low_mg_l:
-                guard = 1.0
-            elif reading_mg_l >= high_mg_l:
-                guard = 0.0
-            elif (reading_mg_l - low_mg_l if guard else high_mg_l - reading_mg_l) > release_mg_l:
-                guard = None
-            if guard is not None:
-                guarded_s += 1
-            yield duty if guard is None else guard
-    return {"played_s": holds * hold_s, "guarded_s": guarded_s}
+            coming_mg_l = _coming_mg_l(instrument, duty)
+            margin_mg_l = min(coming_mg_l - low_mg_l, high_mg_l - coming_mg_l)
+            guarding = margin_mg_l < (release_mg_l if guarding else 0.0)
+            guarded_s += guarding
+            yield _toward(instrument, middle_mg_l, low_mg_l, high_mg_l) if guarding else duty
+    return {"played_s": holds * hold_s, "guarded_s": guarded_s, "fault_s": blind_s}
 
 
-def _steady_duty(instrument: "Instrument", do_mg_l: float) -> float:
-    """The duty that would hold `do_mg_l` at the present OUR."""
+def _toward(
+    instrument: "Instrument", middle_mg_l: float, low_mg_l: float, high_mg_l: float
+) -> float:
+    """A duty that brings DO to the middle: gently, or a strong pump would cross the band."""
+    do_mg_l = _do_mg_l(instrument)
+    if do_mg_l >= high_mg_l:
+        return 0.0
+    if do_mg_l <= low_mg_l - _TOLERANCE_MG_L:  # the calibration may be wrong; trust nothing
+        return 1.0
+    reactor = instrument.reactor
+    lag_s = reactor.probe_lag_s + reactor.aeration_lag_s
+    rise_mg_l_h = (middle_mg_l - do_mg_l) * 3600.0 / (20 + 3.0 * lag_s + reactor.relay_period_s)
+    return _duty_for(instrument, do_mg_l, rise_mg_l_h)
+
+
+def _do_mg_l(instrument: "Instrument") -> float:
+    reading_mg_l = instrument.reading_mg_l  # None if this one reading was set aside
+    return instrument.estimator.do_mg_l if reading_mg_l is None else reading_mg_l
+
+
+def _coming_mg_l(instrument: "Instrument", duty: float) -> float:
+    """Where DO will be, at this duty, by the time that probe and bubbles can answer a change."""
     reactor, estimator = instrument.reactor, instrument.estimator
-    washout_mg_l_h = reactor.dilution_per_h * (do_mg_l - reactor.inflow_do_mg_l)
-    return reactor.duty_for_transfer(
-        estimator.our_mg_l_h + washout_mg_l_h, do_mg_l, estimator.kla_per_h
+    do_mg_l = _do_mg_l(instrument)
+    supply_mg_l_h = (
+        estimator.kla_per_h * reactor.air_fraction(duty) * (reactor.do_sat_mg_l - do_mg_l)
     )
+    lag_s = reactor.probe_lag_s + reactor.aeration_lag_s
+    return do_mg_l + (supply_mg_l_h - _demand_mg_l_h(instrument, do_mg_l)) * lag_s / 3600.0
+
+
+def _duty_for(instrument: "Instrument", do_mg_l: float, rise_mg_l_h: float) -> float:
+    """The duty with which DO would rise at this rate, at the present OUR."""
+    return instrument.reactor.duty_for_transfer(
+        _demand_mg_l_h(instrument, do_mg_l) + rise_mg_l_h, do_mg_l, instrument.estimator.kla_per_h
+    )
+
+
+def _demand_mg_l_h(instrument: "Instrument", do_mg_l: float) -> float:
+    reactor = instrument.reactor
+    washout_mg_l_h = reactor.dilution_per_h * (do_mg_l - reactor.inflow_do_mg_l)
+    return (instrument.estimator.our_mg_l_h or 0.0) + washout_mg_l_h

@@ -1,4 +1,4 @@
-"""Plans the experiment of `respira excite` from the reactor's settings and its present OUR."""
+"""The experiment of `respira excite`, planned from the reactor's settings and its present OUR."""
 
 import math
 from collections.abc import Mapping
@@ -15,12 +15,12 @@ from respira_fw.reactor import Reactor
 
 USUAL_LONGEST_S = 3 * 3600.0  # a batch culture does not stay the same for much longer
 LONGEST_S = 48 * 3600.0
-LOWEST_LIMIT_MG_L = 0.5
 
+_NARROWEST_MG_L = 0.3
 _SPEED_UP = 6.0  # a bench DO loop is this much faster than the reactor at full air
 _SETTLED = 3.0
 _MIN_SAMPLES = 150
-_MIN_AMPLITUDE = 0.02
+_MIN_AMPLITUDE = 0.01
 _USED_SPAN = 0.8  # of the room between the limits; the rest is for drift
 
 
@@ -44,7 +44,6 @@ class Plan:
     high_mg_l: float
     swing_mg_l: float  # expected, either side of the middle
     time_constants_s: tuple[float, float]
-    warnings: list[str]
 
     @property
     def duration_s(self) -> float:
@@ -78,8 +77,10 @@ def limits_mg_l(settings: Mapping[str, Any], request: Request) -> tuple[float, f
     if low is None:
         low = max(1.0, settings["control.setpoint_mg_l"] - 1.0 if high is None else high - 2.0)
     high = low + 2.0 if high is None else high
-    if high - low < 0.3:
-        raise RespiraError(f"--high must be at least 0.3 mg/L above --low, which is {low:g}.")
+    if high - low < _NARROWEST_MG_L - 1e-9:
+        raise RespiraError(
+            f"--high must be at least {_NARROWEST_MG_L} mg/L above --low, which is {low:g}."
+        )
     return low, high
 
 
@@ -94,6 +95,11 @@ def plan(
         reactor.set_temperature(temperature_c)
     low_mg_l, high_mg_l = limits_mg_l(settings, request)
     middle_mg_l = (low_mg_l + high_mg_l) / 2.0
+    if middle_mg_l >= reactor.do_sat_mg_l - _NARROWEST_MG_L:
+        raise RespiraError(
+            f"Air cannot take DO past saturation, {reactor.do_sat_mg_l:.1f} mg/L."
+            " Choose a lower --low and --high."
+        )
     demand_mg_l_h = our_mg_l_h + reactor.dilution_per_h * (middle_mg_l - reactor.inflow_do_mg_l)
     centre = reactor.duty_for_transfer(demand_mg_l_h, middle_mg_l, reactor.kla_per_h)
     if centre < _MIN_AMPLITUDE:
@@ -121,16 +127,9 @@ def plan(
     response = lfilter([gain_mg_l * (1.0 - pole)], [1.0, -pole], np.resize(signal.period(), holds))
     swing_per_duty = float(np.abs(response).max())
     amplitude = min(centre, 1.0 - centre, _USED_SPAN * (high_mg_l - middle_mg_l) / swing_per_duty)
-    warnings = []
-    if signal.cycle < longest_s * 2.0:
-        warnings.append(
-            f"The reactor settles with a time constant of {format_duration(longest_s)}, too slowly"
-            " for this signal to fix its static gain. Control does not need it; a longer"
-            " --duration would measure it."
-        )
     return Plan(
         signal, holds, centre, max(amplitude, 0.001), low_mg_l, high_mg_l,
-        amplitude * swing_per_duty, (shortest_s, longest_s), warnings,
+        amplitude * swing_per_duty, (shortest_s, longest_s),
     )  # fmt: skip
 
 
@@ -143,7 +142,7 @@ def _signal(
     duration_s = request.duration_s or max(min(wanted_s, USUAL_LONGEST_S), 2 * least_s)
     if not least_s <= duration_s <= LONGEST_S:
         raise RespiraError(
-            f"--duration must be from {format_duration(least_s)} to {format_duration(LONGEST_S)}"
+            f"--for must be from {format_duration(least_s)} to {format_duration(LONGEST_S)}"
             " for this reactor."
         )
     # However slow the reactor, the held-out part of the record needs its share of switches.

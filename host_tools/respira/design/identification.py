@@ -13,7 +13,9 @@ from respira.errors import RespiraError
 FITTED_SHARE = 0.7
 MIN_SAMPLES = 80
 MIN_MOVES = 6
-MIN_EXPLAINED = 0.3  # of the output's changes over the horizon, from the input alone
+MIN_EXPLAINED = 0.3  # of the variance that the output's own past leaves at the horizon
+_OWN_PAST = 6
+_JACKKNIFE_BLOCKS = 6
 _RICHNESS_ORDER = 5
 _REMEDY = "Record an experiment with `respira excite`, or one in which the input steps many times."
 
@@ -104,12 +106,28 @@ def identify(
     )
     predictions["no change"] = Prediction([lagged(y, k)[held_out] for k in steps], None)
     scores = _score(predictions, y[held_out])
-    _require_effect(predictions, y[held_out], horizon)
+    _require_effect(y, split, horizon, scores)
     point = np.nanmean(record[:split], axis=0)
     warnings = _feedback_warning(u, y)
     return Identified(
         orders, horizon, held_out, arx, lrpi, mspi, nonlinear, point, predictions, scores, warnings
     )
+
+
+def settling_spread(u: Array, y: Array, fits: Identified) -> float:
+    """The relative standard error of LRPI's static gain or time constant, whichever is larger.
+
+    It is a jackknife: the model is fitted again without each block of the record in turn.
+    """
+    logarithms = []
+    for block in np.array_split(np.arange(len(y)), _JACKKNIFE_BLOCKS):
+        rest = y.copy()
+        rest[block] = np.nan
+        model = linear.fit_lrpi(u, rest, fits.orders, fits.horizon, fits.lrpi.t.tolist())
+        if model.largest_pole >= 1.0 or not model.gain * fits.lrpi.gain > 0.0:
+            return math.inf
+        logarithms.append(np.log([abs(model.gain), 1.0 - model.largest_pole]))
+    return float(np.std(logarithms, axis=0).max() * math.sqrt(_JACKKNIFE_BLOCKS - 1))
 
 
 def _named(
@@ -144,6 +162,8 @@ def _require_excitation(fit_u: Array, held_u: Array, y: Array) -> None:
         raise RespiraError(f"Too little excitation: the input never changes. {_REMEDY}")
     if np.nanmax(y) == np.nanmin(y):
         raise RespiraError("The output never changes. Check the probe, and --output.")
+    # A few pulses of full air must not make the test signal's own moves look small.
+    span = float(np.ptp(np.nanpercentile(np.r_[fit_u, held_u], [10, 90]))) or span
     for part, u, needed in (("first", fit_u, MIN_MOVES), ("last", held_u, 2)):
         moves = _count_moves(u, 0.1 * span)
         if moves < needed:
@@ -174,15 +194,17 @@ def _count_moves(u: Array, size: float) -> int:
     return moves
 
 
-def _require_effect(predictions: dict[str, Prediction], y: Array, horizon: int) -> None:
-    """Changes, not levels, are compared, so that a slow drift does not count against the input."""
-    unexplained = math.inf
-    for each in predictions.values():
-        if each.free_run is not None and not np.isinf(each.free_run).any():
-            miss = y - each.free_run
-            unexplained = min(unexplained, rms(miss - lagged(miss, horizon)))
-    change = rms(y - lagged(y, horizon))
-    explained = 1.0 - min(unexplained / change, 1.0) ** 2 if change > 0.0 else 0.0
+def _require_effect(y: Array, split: int, horizon: int, scores: dict[str, Score]) -> None:
+    """Knowing the input must help: the rival is the best forecast from the output's own past.
+
+    MSPI is no witness. Under feedback it reads the coming output from the coming inputs.
+    """
+    past = lagged_columns(y, range(horizon, horizon + _OWN_PAST))
+    past = np.column_stack([past, np.ones(len(y))])
+    forecast = past @ linear.least_squares(past[:split], y[:split])
+    without = np.fmin(rms((y - forecast)[split:]), scores["no change"].rms_by_step[-1])
+    best = np.nanmin([scores[name].rms_by_step[-1] for name in ("arx", "lrpi", "narx")])
+    explained = 1.0 - min(best / without, 1.0) ** 2 if without > 0.0 else 0.0
     if explained < MIN_EXPLAINED:
         raise RespiraError(
             f"Too little excitation: the input explains {explained:.0%} of the output's changes"

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import asdict
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from respira.analysis import figures
 from respira.design import model_file
-from respira.design.identification import Identified, Score, identify
+from respira.design.identification import Identified, identify, settling_spread
 from respira.design.input_output import DUTY, MAX_SAMPLES, OXYGEN, InputOutput
 from respira.design.linear import LinearModel, Orders
 from respira.durations import format_duration
@@ -20,9 +19,9 @@ from respira_fw.control import do_model
 FILE = "model.json"
 KIND = "dynamics"
 
-_BOARD_KEYS = (
-    "format", "method", "sample_s", "a", "b", "input", "output", "input_mean", "output_mean",
-)  # fmt: skip
+_LOOSEST_SPREAD = 0.125  # standard error, above which a gain is no figure to quote
+_STUDENT_T = 2.57  # 95 %, for the jackknife's six blocks
+_BOARD_KEYS = ("method", "sample_s", "a", "b", "input", "output", "input_mean", "output_mean")
 
 
 def fit(data: InputOutput, horizon: int | None, orders: Orders | None, degree: int) -> Identified:
@@ -37,24 +36,17 @@ def fit(data: InputOutput, horizon: int | None, orders: Orders | None, degree: i
 def describe(data: InputOutput, fits: Identified, method: str) -> dict[str, Any]:
     """The contents of model.json. `method` names the fit whose polynomials a controller gets."""
     model = fits.linear_model(method)
-    pole = model.largest_pole
     warnings = [*data.warnings, *fits.warnings]
     if (data.input_name, data.output_name) == (DUTY, OXYGEN) and not _rises(model, fits.horizon):
         raise RespiraError(
             "In this record more air does not raise DO, as when a controller answers a change of"
             " load. Record an experiment with `respira excite`."
         )
-    time_constant_s = -data.sample_s / math.log(pole) if 0.0 < pole < 1.0 else None
-    if pole >= 1.0 or (time_constant_s or 0.0) > 0.5 * data.sample_s * fits.held_out.start:
-        warnings.append(
-            "The record is too short to show where the output settles, so the gain and the time"
-            " constant are unreliable. Short predictions, which control uses, can still be good."
-        )
     if fits.scores[method].rms_by_step[-1] >= fits.scores["no change"].rms_by_step[-1]:
         warnings.append(
             f"{method} predicts no better than assuming no change. Try another --method."
         )
-    return {
+    contents = {
         "method": method,
         "input": data.input_name,
         "output": data.output_name,
@@ -63,12 +55,12 @@ def describe(data: InputOutput, fits: Identified, method: str) -> dict[str, Any]
         "b": model.b.tolist(),
         "output_mean": float(fits.operating_point[0]),
         "input_mean": float(fits.operating_point[1]),
-        "gain": model.gain if pole < 1.0 else None,
-        "time_constant_s": time_constant_s,
+        "settling": _settling(data, fits),
         "orders": fits.orders._asdict(),
         "horizon": fits.horizon,
         "fitted_samples": fits.held_out.start,
         "held_out_samples": len(data.y[fits.held_out]),
+        "held_out_sd": float(np.nanstd(data.y[fits.held_out])),
         "scores": {name: asdict(score) for name, score in fits.scores.items()},
         "fits": {
             "arx": asdict(fits.arx),
@@ -81,44 +73,30 @@ def describe(data: InputOutput, fits: Identified, method: str) -> dict[str, Any]
         },
         "warnings": warnings,
     }
-
-
-def load(path: Path) -> dict[str, Any]:
-    saved = model_file.load(path, (KIND,), "respira identify")
-    with model_file.damage_reported(path):
-        for key in ("sample_s", "horizon", "fitted_samples", "held_out_samples"):
-            float(saved[key] + 0)
-        np.concatenate([saved["a"], saved["b"], Orders(**saved["orders"])]).astype(
-            float, casting="safe"
-        )
-        for score in saved["scores"].values():
-            Score(**score).rms_by_step[0]
-        itemgetter(*_BOARD_KEYS, "gain", "time_constant_s", "warnings")(saved)
-    return saved
-
-
-def is_for_a_board(saved: dict[str, Any]) -> bool:
-    return (saved["input"], saved["output"]) == (DUTY, OXYGEN)
+    try:
+        board_record(contents)
+    except ValueError as error:
+        if (data.input_name, data.output_name) == (DUTY, OXYGEN):
+            warnings.append(f"A board cannot control with it: {error}.")
+        return {**contents, "fits_a_board": False}
+    return {**contents, "fits_a_board": True}
 
 
 def board_record(saved: dict[str, Any]) -> dict[str, Any]:
-    """The part of a saved model that a board keeps. ValueError if the board would refuse it."""
-    record = {key: saved[key] for key in _BOARD_KEYS}
+    """The part of a model that a board keeps. ValueError if the board would refuse it."""
+    record = {"format": model_file.FORMAT} | {key: saved.get(key) for key in _BOARD_KEYS}
     do_model.checked(record)
     return record
 
 
-def put_on_board(saved: dict[str, Any], port: str | None, path: Path) -> None:
-    from respira.board import connect
-
+def load_for_board(path: Path) -> dict[str, Any]:
+    """The record for a board's `store` command, from model.json or its folder."""
+    path = path / FILE if path.is_dir() else path
+    saved = model_file.load(path, (KIND,), "respira identify")
     try:
-        record = board_record(saved)
-        with connect(port) as board:
-            board.command("store", name="model", record=record)
+        return board_record(saved)
     except ValueError as error:
-        raise RespiraError(
-            f"{path} is saved, but not loaded: {str(error).rstrip('.')}."
-        ) from error
+        raise RespiraError(f"A board cannot control with {path}: {error}.") from error
 
 
 def plot(data: InputOutput, fits: Identified, path: Path) -> Path:
@@ -136,7 +114,6 @@ def plot(data: InputOutput, fits: Identified, path: Path) -> Path:
         panel.plot(time[held_out], data.y[held_out], ".", color=figures.BLACK, markersize=3)
         panel.set_title(f"{title}; dots are measured", loc="left", fontsize=10)
         panel.set_ylabel(data.output_name, parse_math=False)
-        panel.set_ylim(low - 0.4 * (high - low), high + 0.4 * (high - low))
     for (name, each), colour in zip(fits.predictions.items(), figures.COLOURS, strict=False):
         errors.plot(
             range(1, fits.horizon + 1), fits.scores[name].rms_by_step, c=colour, label=name
@@ -145,12 +122,28 @@ def plot(data: InputOutput, fits: Identified, path: Path) -> Path:
             ahead.plot(time[held_out], each.ahead[-1], color=colour, linewidth=1)
         if each.free_run is not None:
             free.plot(time[held_out], each.free_run, color=colour, linewidth=1)
+    for panel in (ahead, free):  # a model that runs away must not flatten the others
+        bottom, top = panel.get_ylim()
+        panel.set_ylim(max(bottom, low - 4 * (high - low)), min(top, high + 4 * (high - low)))
     for panel in (driven, ahead, free):
         panel.set_xlabel(time_label)
-    errors.set(xlabel="Samples ahead", ylabel="RMS error", yscale="log")
+    errors.set(xlabel="Samples ahead", ylabel="RMS error")
+    errors.set_ylim(0, min(errors.get_ylim()[1], 2 * (high - low)))
     errors.locator_params(axis="x", integer=True)
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figures.save(figure, path)
+
+
+def _settling(data: InputOutput, fits: Identified) -> dict[str, float] | None:
+    """Static gain and slowest time constant by LRPI, which noise biases least; None if loose."""
+    pole, spread = fits.lrpi.largest_pole, settling_spread(data.u, data.y, fits)
+    if not (0.0 < pole < 1.0 and spread <= _LOOSEST_SPREAD):
+        return None
+    return {
+        "gain": fits.lrpi.gain,
+        "time_constant_s": -data.sample_s / math.log(pole),
+        "relative_error": max(_STUDENT_T * spread, 0.01),
+    }
 
 
 def _rises(model: LinearModel, horizon: int) -> bool:

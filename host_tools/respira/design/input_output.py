@@ -150,11 +150,11 @@ def _columns(table: Table, selection: Selection, hints: Hints) -> tuple[InputOut
 
 
 def _excited_span_s(run: Run) -> tuple[float, float] | None:
-    """When the run's last `respira excite` experiment began and ended."""
+    """When the run's last test signal began and ended."""
     span = None
     for event in run.events:
         if event.data.get("procedure") == "excite":
-            if event.kind == "started":
+            if event.kind == "stage":
                 span = event.time_s, math.inf
             elif event.kind == "finished" and span:
                 span = span[0], event.time_s

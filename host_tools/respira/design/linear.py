@@ -8,9 +8,11 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from respira.design.lags import Array, lagged, lagged_columns, rms
@@ -72,8 +74,7 @@ class LinearModel:
     def free_run(self, u: Array, y: Array) -> Array:
         """The output from the input alone, started from measurements, and again after a gap."""
         error = self.misfit(u, y)
-        edges = np.flatnonzero(np.diff(np.isfinite(error), prepend=False, append=False))
-        for first, end in edges.reshape(-1, 2):
+        for first, end in _unbroken(np.isfinite(error)):
             error[first:end] = lfilter([1.0], self.a, error[first:end])
         return y - error
 
@@ -117,11 +118,10 @@ def fit_lrpi(
     equations = np.column_stack([_regressors(u, y, orders), y])
     if integrating:
         equations = np.delete(equations - lagged(equations, 1), -2, axis=1)
-    # Whole equations are filtered, not signals: a gap or the start then causes no transient.
-    equations[np.isnan(equations).any(axis=1)] = 0.0
+    equations = _divided_by(t, equations)
     prefilter, previous = [1.0], None
     for _ in range(20):
-        filtered = lfilter(prefilter, t, equations, axis=0)
+        filtered = lfilter(prefilter, [1.0], equations, axis=0)
         weights = least_squares(filtered[:, :-1], filtered[:, -1])
         a, b = _polynomials(weights[: orders.na + orders.nb], orders)
         model = LinearModel(a, b, 0.0, np.array(t, dtype=float), integrating)
@@ -140,11 +140,16 @@ def choose_structure(
 ) -> tuple[Orders, list[float]]:
     """The orders, unless given, and the T with which LRPI predicts best, favouring few terms."""
 
-    def cost(orders: Orders, t: list[float]) -> float:
+    @cache
+    def cost(orders: Orders, t: tuple[float, ...]) -> float:
         model = fit_lrpi(u, y, orders, horizon, t)
-        start = 2 * (MAX_DELAY + MAX_ORDER)  # the same rows for every candidate
+        misfit = model.misfit(u, y)
+        misfit[: MAX_DELAY + MAX_ORDER] = np.nan  # the same rows for every candidate
+        changes = misfit - lagged(misfit, 1)
+        innovations = _divided_by(t, changes[:, None])[:, 0] + 0.0 * changes
         errors = [
-            rms((y - model.predict(u, y, k))[start:]) for k in {1, horizon // 2 + 1, horizon}
+            rms(_weighted_past(innovations, model.noise_response(steps)))
+            for steps in {1, horizon // 2 + 1, horizon}
         ]
         error = math.prod(errors) ** (1 / len(errors)) + 1e-7 * float(np.nanstd(y))
         if not math.isfinite(error):
@@ -152,19 +157,44 @@ def choose_structure(
         unstable = model.largest_pole >= 1.0
         return error * _WORTH_A_TERM ** (orders.na + orders.nb) * (2.0 if unstable else 1.0)
 
-    def best_t(orders: Orders) -> list[float]:
+    def best_t(orders: Orders) -> tuple[float, ...]:
         degrees = range(1, orders.na + 2)
-        options = [np.poly([pole] * n).tolist() for pole in _NOISE_POLES for n in degrees]
-        return min([[1.0], *options], key=lambda t: cost(orders, t))
+        options = [tuple(np.poly([pole] * n).tolist()) for pole in _NOISE_POLES for n in degrees]
+        return min([(1.0,), *options], key=lambda t: cost(orders, t))
+
+    def best_with(na: int) -> Orders:
+        """T depends much on na and little on the rest, so it is chosen once, with a long B."""
+        t = best_t(Orders(na, MAX_DELAY + MAX_ORDER))
+        options = itertools.product([na], range(1, MAX_ORDER + 1), range(MAX_DELAY + 1))
+        return min(map(Orders._make, options), key=lambda orders: cost(orders, t))
 
     if orders is None:
-        sizes = range(1, MAX_ORDER + 1)
-        options = [Orders(*each) for each in itertools.product(sizes, sizes, range(MAX_DELAY + 1))]
-        orders = Orders(2, 3)
-        for _ in range(2):
-            t = best_t(orders)
-            orders = min(options, key=lambda orders: cost(orders, t))
-    return orders, best_t(orders)
+        finalists = map(best_with, range(1, MAX_ORDER + 1))
+        orders = min(finalists, key=lambda orders: cost(orders, best_t(orders)))
+    return orders, list(best_t(orders))
+
+
+def _divided_by(t: Sequence[float], equations: Array) -> Array:
+    """Whole equations filtered by 1 / T; those that touch a gap become zero.
+
+    The noise before each unbroken stretch is unknown, and a slow 1 / T would ring with it for
+    long. Whatever that ringing could explain is therefore taken out of the stretch.
+    """
+    filtered = np.zeros(equations.shape)
+    ringing = lfilter([1.0], t, np.eye(len(equations), len(t) - 1), axis=0) if t[1:] else None
+    for first, end in _unbroken(np.isfinite(equations).all(axis=1)):
+        stretch = lfilter([1.0], t, equations[first:end], axis=0)
+        if ringing is not None:
+            basis = np.linalg.qr(ringing[: end - first])[0]
+            stretch -= basis @ (basis.T @ stretch)
+        filtered[first:end] = stretch
+    return filtered
+
+
+def _unbroken(present: NDArray[np.bool_]) -> list[list[int]]:
+    """The first index and the end of each stretch without a gap."""
+    edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
+    return list(edges.reshape(-1, 2).tolist())
 
 
 def _regressors(u: Array, y: Array, orders: Orders, steps: int = 1) -> Array:

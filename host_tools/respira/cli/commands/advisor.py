@@ -49,7 +49,7 @@ def command() -> None:
     "leaks",
     multiple=True,
     metavar="NAME",
-    help="An input computed from an output; errors are also given without it. Default: sludge age.",
+    help="An input computed from an output; also scored without it. Default: sludge age.",
 )
 @click.option(
     "--hidden",
@@ -232,7 +232,7 @@ def _training_lines(result: dict[str, Any]) -> list[str]:
         "",
         f"Mean relative error on test rows with {named(result['hidden'])} hidden units, % (SD)",
         *printing.table(("Split", "Without", "Model", *outputs), scores),
-        "Expect the chronological errors in use: a random split tests on neighbours of known days.",
+        "Expect the chronological errors in use: random test days lie between known ones.",
         "",
         f"Saved as {result['file']}",
     ]

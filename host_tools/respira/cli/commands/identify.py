@@ -1,3 +1,4 @@
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,8 @@ from respira.cli import options, printing, reading
 from respira.durations import format_duration
 from respira.outputs import new_folder
 from respira.records.hints import Hints
+
+_DRIFT = "No free run follows the output: something else moves it too, such as a drifting OUR."
 
 
 @click.command("identify")
@@ -35,8 +38,6 @@ from respira.records.hints import Hints
     show_default=True,
     help="The fit that the board is to control with.",
 )
-@click.option("--load", is_flag=True, help="Put the model on the board. --port implies it.")
-@options.port
 @reading.options
 @options.out
 @options.as_json
@@ -51,47 +52,34 @@ def command(
     orders: tuple[int, int, int] | None,
     degree: int,
     method: str,
-    load: bool,
-    port: str | None,
     hints: Hints,
     out: Path | None,
     as_json: bool,
 ) -> None:
     """Fit models of how an output follows an input, and test them on held-out data.
 
-    SOURCE is a run folder, such as one from `respira excite`, or any table. It can also be a
-    model.json saved earlier, to show or load.
+    SOURCE is a run folder, such as one from `respira excite`, or any table.
 
     \b
     Example:
-      respira identify runs/2026-03-02_091500_excite --load
+      respira identify runs/2026-03-02_091500_excite
       respira identify tank.csv --input "base flow" --output pH
     """
     from respira.design import identified_model, model_file
     from respira.design.input_output import Selection, read_input_output
     from respira.design.linear import Orders
 
-    if source.suffix == ".json" or (source / identified_model.FILE).is_file():
-        path = source / identified_model.FILE if source.is_dir() else source
-        result = identified_model.load(path)
-    else:
-        selection = Selection(input_name, output_name, sample_s, from_s, to_s)
-        data = read_input_output(source, selection, hints)
-        fits = identified_model.fit(data, horizon, Orders(*orders) if orders else None, degree)
-        contents = {"source": source, **identified_model.describe(data, fits, method)}
-        folder = new_folder(out, "model")
-        path = model_file.save(folder / identified_model.FILE, identified_model.KIND, contents)
-        identified_model.plot(data, fits, folder / "model.png")
-        result = identified_model.load(path)
-
-    lines = [*_lines(result), "", f"Saved as {path}"]
-    loaded = load or port is not None
-    if loaded:
-        identified_model.put_on_board(result, port, path)
-        lines.append("It is on the board. Next: respira run --set control.mode=gpc")
-    elif identified_model.is_for_a_board(result):
-        lines.append(f'To put it on the board: respira identify "{path}" --load')
-    printing.show({**result, "file": path, "loaded": loaded}, as_json, lines)
+    selection = Selection(input_name, output_name, sample_s, from_s, to_s)
+    data = read_input_output(source, selection, hints)
+    fits = identified_model.fit(data, horizon, Orders(*orders) if orders else None, degree)
+    result = {"source": source, **identified_model.describe(data, fits, method)}
+    folder = new_folder(out, "model")
+    path = model_file.save(folder / identified_model.FILE, identified_model.KIND, result)
+    identified_model.plot(data, fits, folder / "model.png")
+    lines = [*_lines(result), "", f"Saved as {path}; the plot is model.png."]
+    if result["fits_a_board"]:
+        lines.append(f'To control with it: respira run --model "{path}"')
+    printing.show({**result, "file": path}, as_json, lines)
 
 
 def _lines(model: dict[str, Any]) -> list[str]:
@@ -100,6 +88,7 @@ def _lines(model: dict[str, Any]) -> list[str]:
         (name, s["rms_by_step"][0], s["rms_by_step"][-1], s["free_run_rms"], s["error_ratio"])
         for name, s in model["scores"].items()
     ]
+    drifts = all((row[3] or math.inf) > model["held_out_sd"] for row in rows)
     lines = [
         f"{model['output']} from {model['input']}, sampled every"
         f" {format_duration(model['sample_s'])}: {model['fitted_samples']} samples fitted,"
@@ -107,14 +96,18 @@ def _lines(model: dict[str, Any]) -> list[str]:
         "",
         *printing.table(("RMS error", "1 step", f"{horizon} steps", "Free run", "R"), rows),
         f"R is the squared error at {horizon} steps, as a share of that of arx.",
+        *([_DRIFT] if drifts else []),
         "",
         f"Orders: {orders['na']} {orders['nb']} {orders['delay']}."
         f" The {model['method']} model is A y(t) = B u(t-1), with",
         *(f"  {key.upper()} = {', '.join(f'{x:.5g}' for x in model[key])}" for key in "ab"),
     ]
-    if model["gain"] is not None and model["time_constant_s"]:
+    if settling := model["settling"]:
         lines.append(
-            f"Static gain {model['gain']:.3g}, slowest time constant"
-            f" {format_duration(model['time_constant_s'])}."
+            f"Static gain {settling['gain']:.3g}, slowest time constant"
+            f" {format_duration(settling['time_constant_s'])}; both by lrpi, and within about"
+            f" {settling['relative_error']:.0%}."
         )
+    else:
+        lines.append("This record does not fix the static gain. Control does not need it.")
     return lines

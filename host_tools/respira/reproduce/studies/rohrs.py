@@ -101,6 +101,8 @@ def _ranking() -> Comparison:
     notes = [
         "Published, as plots only: MSPI is best at 10 steps, then LRPI, then LS, and LRPI nears"
         " MSPI at 20 to 40 steps. The last column counts the seeds that give this order.",
+        "LRPI stays behind MSPI here at long range: its one first-order model must serve every"
+        " step up to the last, while MSPI has a coefficient for each input in between.",
         "R is the squared error over that of iterated LS at the same step. The thesis divides by"
         " the one-step error, with which R could not fall below 1 as its plots do.",
         "Noise of variance 0.01 is the floor of every error.",
@@ -121,12 +123,13 @@ def _closed_loop(progress: Progress) -> Comparison:
         "Jp sums the squared error, and Ju the moves. The thesis omits the set point's size, the"
         " run's length, T and the forgetting factor, so only the order can be compared."
     ]
-    for variance, trio in (("no", rows[:3]), ("", rows[3:])):
+    for label, trio in (("Without noise", rows[:3]), ("With noise", rows[3:])):
         orders = [
-            " < ".join(METHODS[index] for index in np.argsort([row[column] for row in trio]))
+            " < ".join(
+                METHODS[index] for index in np.argsort(np.array([row[column] for row in trio]))
+            )
             for column in (2, 3)
         ]
-        label = f"With {variance} noise".replace("  ", " ")
         notes.append(f"{label}, Jp is published as {orders[0]} and computed as {orders[1]}.")
     header = (
         "Noise variance",
