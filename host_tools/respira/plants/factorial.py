@@ -7,7 +7,7 @@ import os
 import re
 import signal
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -27,6 +27,7 @@ MAX_RUNS = 2000
 MAX_FACTORS = 6
 DEFAULT_RESPONSES = ("effluent.COD", "effluent.Ntot")
 _MOST_WORKERS = 60  # Windows allows no more
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 Case = TypeVar("Case")
 Result = TypeVar("Result")
@@ -73,8 +74,12 @@ def on_all_cores(
     work: Callable[[Case], Result], cases: Sequence[Case], progress: Progress = ignore_progress
 ) -> list[Result]:
     """Results in the order of `cases`. `work` must be importable by name: workers start afresh."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # Workers inherit these. Each would otherwise start a thread for every core, and all crawl.
+    unset = [name for name in _THREAD_LIMITS if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))
     pool = ProcessPoolExecutor(
-        min(os.cpu_count() or 1, len(cases), _MOST_WORKERS),
+        min(cores or 1, len(cases), _MOST_WORKERS),
         multiprocessing.get_context("spawn"),
         initializer=_leave_ctrl_c_to_parent,
     )
@@ -83,8 +88,12 @@ def on_all_cores(
         for result in pool.map(work, cases):
             results.append(result)
             progress(len(results) / len(cases))
+    except BrokenExecutor as error:
+        raise RespiraError("A worker process died, perhaps for lack of memory.") from error
     finally:
         pool.shutdown(cancel_futures=True)
+        for name in unset:
+            del os.environ[name]
     return results
 
 
@@ -144,7 +153,8 @@ def _merged(warnings_by_run: list[list[str]]) -> list[str]:
         for warning in warnings:
             kinds.setdefault(re.sub(r"[-\d.]+", "", warning), []).append((run, warning))
     return [
-        f"In {len(cases)} of {len(warnings_by_run)} runs, first in run {cases[0][0]}: {cases[0][1]}"
+        f"In {len(cases)} of {len(warnings_by_run)} runs, first in run {cases[0][0]}:"
+        f" {cases[0][1]}"
         for cases in kinds.values()
     ]
 

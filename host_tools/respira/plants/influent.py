@@ -73,6 +73,9 @@ def _by_place(table: Table, notes: list[str]) -> dict[str, str]:
     is_solids = np.mean(np.isclose(table.numbers(rest[0]), solids, rtol=0.25)) > 0.9
     if is_solids:
         rest = rest[1:]
+    elif len(rest) > 1 and np.any(table.numbers(rest[1]) > 2 * TEMPERATURES_C[1]):
+        notes.append(f"Column {len(COMPONENTS) + 2} was taken as TSS, and the next as the flow.")
+        rest, is_solids = rest[1:], True
     if not rest or (len(rest) > 2 and not is_solids):
         raise RespiraError(
             f"Cannot tell which column of {table.path} is the flow. Name the columns in a first"

@@ -163,6 +163,8 @@ def _doubts(simulation: Simulation, trace: Mapping[str, Array]) -> list[str]:
             f"The settler is overloaded: effluent solids reach {trace['effluent.TSS'].max():.0f}"
             " mg/L."
         )
+    if trace["effluent.flow_m3_d"].min() < -1e-9:
+        doubts.append("A loop draws more than flows in: the figures are void. Lower its high.")
     for name, loop in simulation.model.closed.items():
         margin = 1e-3 * (loop.high - loop.low)
         moved = trace[loop.moves]

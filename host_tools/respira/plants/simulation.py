@@ -75,6 +75,7 @@ class Simulation:
 
     def settle(self, progress: Progress = ignore_progress) -> None:
         """Run until nothing changes. The clock stays where it is."""
+        self._check_flows()
         if not self.inputs[self.model.flow_positions] @ self.model.hydraulics.effluent > 0:
             raise RespiraError(
                 f"Nothing flows through {self.model.layout.name}, so it has no steady state."

@@ -76,6 +76,12 @@ class SludgeBench(bench.BenchPlant):
         self._still_s = 0.0
         self._react()
 
+    def firmware_settings(self) -> dict[str, Any]:
+        settings = super().firmware_settings() | {"reactor.volume_l": self._own["volume_l"]}
+        if dilution_per_h := self._values["dilution_per_h"]:
+            settings["reactor.flow_l_h"] = dilution_per_h * self._own["volume_l"]
+        return settings
+
     def concentration_mg_l(self, component: str) -> float:
         return self._liquor[COMPONENTS.index(component)]
 

@@ -81,28 +81,27 @@ def command(
     with printing.progress(plant.name) as progress:
         tried = trial.try_out(regulator, step_percent, for_s / 86400, ranges, progress)
     result = trial.save(tried, new_folder(out, "lqr"))
-    printing.show(result, as_json, _lines(result, for_s))
+    printing.show(result, as_json, _lines(result, for_s, trial.LABELS))
 
 
-def _lines(result: dict[str, Any], for_s: float) -> list[str]:
+def _lines(result: dict[str, Any], for_s: float, labels: dict[str, str]) -> list[str]:
     reach, slowest = result["controllability"], result["slowest_pole"]
-    rows = [
-        (name, row["equilibrium"], row["allowed"], *row["peak"].values(), *row["final"].values())
-        for name, row in result["variables"].items()
-    ]
-    header = ("", "At rest", "Allowed", "Peak, fixed", "Peak, LQR", "End, fixed", "End, LQR")
+    rows: list[tuple[object, ...]] = []
+    for name, row in result["variables"].items():
+        rows.append((name, row["equilibrium"], row["allowed"], "peak", *row["peak"].values()))
+        rows.append(("", "", "", "end", *row["final"].values()))
+    rows.append(("Cost", "", "", "", *result["cost"].values()))
     return [
         f"{result['layout']}: {len(result['states'])} states, moved by"
         f" {' and '.join(result['gain'])}.",
         f"The flows can usefully move {reach['useful_directions']} combinations of those states"
-        f" (numerical rank {reach['rank']}); the others settle by themselves.",
-        f"Slowest pole: {slowest['fixed']:.4f} with fixed flows, {slowest['lqr']:.4f} with the LQR.",
+        f" (numerical rank {reach['rank']}).",
+        f"Slowest pole: {slowest['fixed']:.4f} with fixed flows, {slowest['lqr']:.4f} with LQR.",
         "",
         f"Deviations in the {format_duration(for_s)} after inflow changes by"
         f" {result['step_percent']:+g} %, on the nonlinear plant",
-        *printing.table(header, rows),
-        f"Cost, the mean sum of (deviation / allowed)^2: {result['cost']['fixed']:.3g} with fixed"
-        f" flows, {result['cost']['lqr']:.3g} with the LQR.",
+        *printing.table(("", "At rest", "Allowed", "", *labels.values()), rows),
+        "Cost is the mean sum of (deviation / allowed)^2.",
         "",
         f"Saved in {result['folder']}",
     ]

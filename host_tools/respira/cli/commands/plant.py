@@ -6,7 +6,7 @@ import click
 
 from respira.cli import options, printing, reading
 from respira.errors import RespiraError
-from respira.outputs import new_folder
+from respira.outputs import results_folder
 from respira.records.hints import Hints
 
 if TYPE_CHECKING:
@@ -101,19 +101,17 @@ def command(
     lead_in, fed = (read_influent(f, plant, hints) if f else None for f in (dry, influent))
     plan = replace(plan, lead_in=lead_in, influent=fed)
     factors = factorial.parse_factors(vary)
-    if out is not None:
-        new_folder(out, plant.name)  # refuse a used one before the long part
 
-    with printing.progress(plant.name) as progress:
+    with results_folder(out, plant.name) as folder, printing.progress(plant.name) as progress:
         if factors:
             study = factorial.run_study(plan, factors, response, progress)
-            result = results.save_study(plan, study, new_folder(out, plant.name))
+            result = results.save_study(plan, study, folder)
             lines = _study_lines(study)
         else:
             outcome = carry_out(plan, progress)
-            result = results.save_outcome(plan, outcome, new_folder(out, plant.name))
+            result = results.save_outcome(plan, outcome, folder)
             lines = _criteria_lines(outcome) if outcome.criteria else _outcome_lines(outcome)
-    printing.show(result, as_json, [*lines, "", f"Saved in {result['folder']}"])
+    printing.show(result, as_json, [*lines, "", f"Saved in {folder}"])
 
 
 def _outcome_lines(outcome: "Outcome") -> list[str]:

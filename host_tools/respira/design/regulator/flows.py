@@ -12,6 +12,8 @@ from respira.plants.layout import Layout
 from respira.plants.simulation import Simulation
 from respira.user_toml import suggestion
 
+INFLOW = "influent.flow_m3_d"
+
 _ABSENT_MG_L = 1e-4
 
 
@@ -31,7 +33,7 @@ class Allowance:
 
 @dataclass(frozen=True)
 class Regulator:
-    """flows = their equilibrium - gain (states - their equilibrium), held for `sample_d`."""
+    """In deviations from rest, flows = -gain states - feedforward inflow, held for `sample_d`."""
 
     layout: Layout
     sample_d: float
@@ -43,6 +45,7 @@ class Regulator:
     equilibrium: dict[str, float]  # of the watched variables and the flows
     allowed: dict[str, float]
     gain: Array
+    feedforward: Array
     slowest_open_pole: float
     slowest_closed_pole: float
     controllability: lqr.Controllability
@@ -55,7 +58,7 @@ def design_regulator(
     if not 1 / 1440 <= sample_d <= 7:
         raise RespiraError("--sample must be from 1min to 7d.")
     plant = Simulation(layout)
-    if not layout.inputs["influent.flow_m3_d"]:
+    if not layout.inputs[INFLOW]:
         raise RespiraError(f"Nothing flows through {layout.name}. Choose a layout with a settler.")
     plant.settle()
     model, rest, outputs = plant.model, plant.state, plant.outputs()
@@ -68,26 +71,28 @@ def design_regulator(
     # In shares of each variable's size, so that no choice of units sways the controllability.
     state_sizes = np.maximum(np.abs(rest[present]), 1.0)
     flow_sizes = np.array([allowed[name] for name in flows])
-    moved = [model.position(name) for name in flows]
+    input_sizes = np.append(flow_sizes, outputs[INFLOW])
+    moved = [model.position(name) for name in (*flows, INFLOW)]
 
     def displaced(shares: Array, moves: Array) -> tuple[Array, Array]:
         state, inputs = rest.copy(), plant.inputs.copy()
         state[present] += shares * state_sizes
-        inputs[moved] += moves * flow_sizes
+        inputs[moved] += moves * input_sizes
         return state, inputs
 
-    def rates(shares: Array, moves: Array, _: Array) -> Array:
-        return np.asarray(model.derivative(*displaced(shares, moves))[present] / state_sizes)
+    def rates(shares: Array, moves: Array, load: Array) -> Array:
+        changes = model.derivative(*displaced(shares, np.append(moves, load)))
+        return np.asarray(changes[present] / state_sizes)
 
     def measure(shares: Array) -> Array:
-        values = model.outputs(*displaced(shares, np.zeros(len(flows))))
+        values = model.outputs(*displaced(shares, np.zeros(len(moved))))
         return np.array([values[name] for name in watched])
 
     origin = np.zeros(len(present))
-    system = lqr.linearise(rates, origin, np.zeros(len(flows)), np.empty(0), sample_d)
+    system = lqr.linearise(rates, origin, np.zeros(len(flows)), np.zeros(1), sample_d)
     sensitivity = lqr.jacobian(measure, origin)
     q = sensitivity.T @ lqr.bryson(np.array([allowed[name] for name in watched])) @ sensitivity
-    gain = lqr.optimal_gain(system, (q + q.T) / 2.0, np.eye(len(flows)))
+    gain, feedforward = lqr.optimal_gains(system, (q + q.T) / 2.0, np.eye(len(flows)))
     return Regulator(
         layout=layout,
         sample_d=sample_d,
@@ -99,6 +104,7 @@ def design_regulator(
         equilibrium={name: outputs[name] for name in allowed},
         allowed=allowed,
         gain=flow_sizes[:, None] * gain / state_sizes,
+        feedforward=flow_sizes * feedforward[:, 0] / outputs[INFLOW],
         slowest_open_pole=float(system.poles()[-1]),
         slowest_closed_pole=float(system.poles(gain)[-1]),
         controllability=lqr.controllability(system),

@@ -63,8 +63,8 @@ def bryson(allowed: Array) -> Array:
     return np.diag(1.0 / allowed**2)
 
 
-def optimal_gain(system: Sampled, q: Array, r: Array) -> Array:
-    """The K of u = -K x that minimises the sum of x'Qx + u'Ru."""
+def optimal_gains(system: Sampled, q: Array, r: Array) -> tuple[Array, Array]:
+    """K and F of the u = -K x - F w that minimises the sum of x'Qx + u'Ru, if w is to last."""
     g, h = system.g, system.h
     try:
         cost = linalg.solve_discrete_are(g, h, q, r, balanced=False)
@@ -73,7 +73,11 @@ def optimal_gain(system: Sampled, q: Array, r: Array) -> Array:
             "No regulator can stabilise this plant with these flows and allowed deviations."
             " Check that the layout settles, with `respira plant`."
         ) from error
-    return np.asarray(linalg.solve(r + h.T @ cost @ h, h.T @ cost @ g))
+    weighing = linalg.solve(r + h.T @ cost @ h, h.T)
+    gain = weighing @ cost @ g
+    # What the load will cost over all the samples to come, carried back through the loop.
+    lasting = np.linalg.solve(np.eye(len(g)) - (g - h @ gain).T, cost @ system.d)
+    return gain, weighing @ lasting
 
 
 def controllability(system: Sampled) -> Controllability:

@@ -1,7 +1,7 @@
 """Tries a flow regulator on its layout's nonlinear equations, beside fixed flows."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from respira.analysis import figures
 from respira.design import model_file
-from respira.design.regulator.flows import Allowance, Regulator, full_name
+from respira.design.regulator.flows import INFLOW, Allowance, Regulator, full_name
 from respira.errors import RespiraError
 from respira.plants.simulation import Progress, Simulation, Trace, ignore_progress
 from respira.settings import parse_assignment
@@ -21,8 +21,7 @@ MAX_DAYS = 1000.0
 
 Limits = Mapping[str, tuple[float, float]]
 
-_INFLOW = "influent.flow_m3_d"
-_LABELS = {"fixed": "fixed flows", "lqr": "LQR"}
+LABELS = {"fixed": "fixed flows", "lqr": "LQR", "feedforward": "LQR + feedforward"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Trial:
     regulator: Regulator
     step_percent: float
     limits: Limits
-    traces: dict[str, Trace]  # "fixed" and "lqr"
+    traces: dict[str, Trace]  # by the keys of LABELS
 
 
 def parse_allowance(text: str) -> tuple[str, Allowance]:
@@ -62,11 +61,13 @@ def try_out(
             f"--for must be from 2 to {MAX_SAMPLES:,} times --sample, and {MAX_DAYS:g} d at most."
         )
     limits = _limits(regulator, given_limits)
-    held = {name: (regulator.equilibrium[name],) * 2 for name in regulator.flow_names}
-    traces = {
-        "fixed": _respond(regulator, step_percent, samples, held, lambda x: progress(x / 2)),
-        "lqr": _respond(regulator, step_percent, samples, limits, lambda x: progress(0.5 + x / 2)),
-    }
+    blind = replace(regulator, feedforward=0.0 * regulator.feedforward)
+    laws = replace(blind, gain=0.0 * regulator.gain), blind, regulator
+    traces: dict[str, Trace] = {}
+    for case, law in zip(LABELS, laws, strict=True):
+        traces[case] = _respond(
+            law, step_percent, samples, limits, lambda x: progress((len(traces) + x) / len(laws))
+        )
     return Trial(regulator, step_percent, limits, traces)
 
 
@@ -91,6 +92,7 @@ def save(trial: Trial, folder: Path) -> dict[str, Any]:
         "sample_s": regulator.sample_d * 86400,
         "states": dict(zip(regulator.state_names, regulator.rest[regulator.present], strict=True)),
         "gain": dict(zip(regulator.flow_names, regulator.gain, strict=True)),
+        "feedforward": dict(zip(regulator.flow_names, regulator.feedforward, strict=True)),
         "slowest_pole": {
             "fixed": regulator.slowest_open_pole,
             "lqr": regulator.slowest_closed_pole,
@@ -130,10 +132,12 @@ def _respond(
 ) -> Trace:
     plant = Simulation(regulator.layout, tolerance=1e-5)
     plant.state = regulator.rest.copy()
-    plant.set({_INFLOW: (1.0 + step_percent / 100.0) * regulator.layout.inputs[_INFLOW]})
+    step_m3_d = step_percent / 100.0 * regulator.layout.inputs[INFLOW]
+    plant.set({INFLOW: regulator.layout.inputs[INFLOW] + step_m3_d})
     rows = []
     for sample in range(samples + 1):
         moves = -regulator.gain @ (plant.state - regulator.rest)[regulator.present]
+        moves -= regulator.feedforward * step_m3_d
         for name, move in zip(regulator.flow_names, moves, strict=True):
             plant.set({name: float(np.clip(regulator.equilibrium[name] + move, *limits[name]))})
         outputs = plant.outputs()
@@ -145,21 +149,20 @@ def _respond(
 
 def _warnings(trial: Trial, variables: Mapping[str, Any], cost: Mapping[str, float]) -> list[str]:
     warnings = []
+    best = min(("lqr", "feedforward"), key=cost.__getitem__)
     for name in trial.regulator.watched_names:
-        row = variables[name]
-        if abs(row["peak"]["lqr"]) > row["allowed"]:
+        if abs(variables[name]["peak"][best]) > variables[name]["allowed"]:
             warnings.append(
-                f"{name} exceeds its allowed deviation, which is a weight, not a limit."
+                f"Under {LABELS[best]}, {name} exceeds its allowed deviation, which is a weight,"
+                " not a limit."
             )
-        if abs(row["final"]["lqr"]) > abs(row["final"]["fixed"]) + 0.05 * row["allowed"]:
-            warnings.append(f"{name} ends further from rest than it does with fixed flows.")
     for name, ends in trial.limits.items():
-        if share := np.isin(trial.traces["lqr"][name][1:], ends).mean():
-            warnings.append(f"{name} is at a limit {share:.0%} of the time.")
-    if cost["lqr"] > cost["fixed"] + 1e-6:
+        if share := np.isin(trial.traces[best][name][1:], ends).mean():
+            warnings.append(f"Under {LABELS[best]}, {name} is at a limit {share:.0%} of the time.")
+    if cost[best] > cost["fixed"] + 1e-6:
         warnings.append(
-            "Fixed flows cost less here. An LQR is the best way back from an upset; it has no"
-            " integral action or feedforward against a lasting change of load."
+            "Fixed flows cost less here: the step takes the plant beyond where its linear model"
+            " holds. Try a smaller --step, or allow the flows less."
         )
     return warnings
 
@@ -171,7 +174,7 @@ def _plot(trial: Trial, path: Path) -> None:
     for panel, name in zip(axes, regulator.allowed, strict=True):
         style = "steps-post" if name in regulator.flow_names else "default"
         for case, trace in trial.traces.items():
-            panel.plot(trace["time_d"], trace[name], drawstyle=style, label=_LABELS[case])
+            panel.plot(trace["time_d"], trace[name], drawstyle=style, label=LABELS[case])
         panel.set_ylabel(name)
     axes[0].legend()
     axes[-1].set_xlabel("Time (d)")

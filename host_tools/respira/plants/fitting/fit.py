@@ -1,4 +1,4 @@
-"""Least squares, held loosely to typical values so that what the data leave open stays sensible."""
+"""Least squares, tied loosely to typical values so that what the data leave open stays sane."""
 
 import math
 from collections.abc import Mapping
@@ -104,7 +104,7 @@ class _Problem:
     def search(
         self, z: Array, weights: Array, exact: bool = False, most_steps: int = _MOST_STEPS
     ) -> OptimizeResult:
-        """Only an `exact` Jacobian may give intervals: a rough one's errors pass for information."""
+        """Only an `exact` Jacobian gives intervals: a rough one's errors pass for information."""
 
         def residuals(z: Array) -> Array:
             return np.concatenate((np.dot(weights, self.misses(z, exact)), z))
@@ -162,9 +162,9 @@ def _doubts(
     share = float(np.sqrt(np.mean(residuals**2))) / range_mg_l_h
     if share > _MISFIT_SHARE and _correlation(residuals) > 0.5:
         doubts.append(
-            f"ASM1 does not follow this respirogram: it misses by {100 * share:.0f} % of its range."
-            " Do not use the values. Check the plot and the marks; stored substrate and nitrite"
-            " also give shapes that ASM1 lacks."
+            f"ASM1 does not follow this respirogram: it misses by {100 * share:.0f} % of its"
+            " range. Do not use the values. Check the plot and the marks; stored substrate and"
+            " nitrite also give shapes that ASM1 lacks."
         )
     if not converged:
         doubts.append("The search did not come to rest. Hold some values with --set.")

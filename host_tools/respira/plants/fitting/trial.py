@@ -155,8 +155,8 @@ def _oxygen(record: Respirogram, last_s: float, warnings: list[str]) -> tuple[Ar
     do_mg_l = np.maximum(_means(readings.do_mg_l[known], starts), 0.01)
     if do_mg_l.min() < 1.0:
         warnings.append(
-            f"DO falls to {do_mg_l.min():.1f} mg/L, where oxygen limits the sludge. Repeat the test"
-            " at a higher DO, or give k_oh_mg_l and k_oa_mg_l with --set."
+            f"DO falls to {do_mg_l.min():.1f} mg/L, where oxygen limits the sludge. Repeat the"
+            " test at a higher DO, or give k_oh_mg_l and k_oa_mg_l with --set."
         )
     return _means(readings.time_s[known], starts), do_mg_l
 

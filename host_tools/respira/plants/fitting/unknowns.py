@@ -42,7 +42,7 @@ DESCRIPTIONS = {
 }
 
 
-# How far the constants that a test does not measure vary between sludges, as the standard deviation
+# How far constants that a test does not measure vary between sludges, as the standard deviation
 # of their logarithm. They are left free too, so that the intervals allow for them.
 _BACKGROUND_SD = {"k_oh_mg_l": 0.5, "k_h_per_d": 0.5, "f_p": 0.3, "y_h": 0.25, "mu_h_per_d": 0.5}
 _NITRIFYING_SD = {"k_oa_mg_l": 0.5, "y_a": 0.15, "b_a_per_d": 0.5, "i_xb": 0.1, "XBA": 0.7}

@@ -55,7 +55,9 @@ class Tank:
         self._recycled = thickening * liquor
         self.rest = np.r_[liquor, _OUTFLOW_M3_D]
         self.sampled = lqr.linearise(self.rates, self.rest, FLOWS_M3_D, INFLOW_M3_D, _HOUR_D)
-        self.gain = lqr.optimal_gain(self.sampled, lqr.bryson(self.rest), lqr.bryson(FLOWS_M3_D))
+        self.gain, _ = lqr.optimal_gains(
+            self.sampled, lqr.bryson(self.rest), lqr.bryson(FLOWS_M3_D)
+        )
 
     def rates(self, state: Array, flows: Array, inflow: Array) -> Array:
         xb, ss, xs, _, _, outflow = state
