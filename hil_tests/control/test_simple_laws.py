@@ -48,7 +48,7 @@ def test_manual_keeps_its_duty_whatever_the_probe_says():
 
 
 def test_given_pi_gains_are_used_in_their_stated_units():
-    # An error of 0.1 mg/L asks for 6 mg/L/h more each integral time, of the 60 that full air gives.
+    # An error of 0.1 mg/L adds 6 mg/L/h each integral time, and full air gives 60.
     gains = {"pi.kp_per_h": 60, "pi.integral_s": 100, "control.setpoint_mg_l": 2.1}
     reactor = {"reactor.kla_per_h": 10, "reactor.do_sat_mg_l": 8.1}
     with lockstep(settings={"control.mode": "pi"} | gains | reactor) as rig:

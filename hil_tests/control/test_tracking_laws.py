@@ -84,6 +84,13 @@ def test_a_long_fall_with_the_air_off_winds_nothing_up(law):
     assert settled(do_mg_l, 2.0)
 
 
+def test_a_fall_to_a_lower_set_point_gets_no_air_on_the_way(law):
+    with controlled(law, {SETPOINT: 5.0}, do=5.0) as plant:
+        plant.run(600)
+        plant.run(400, {SETPOINT: 2.0})
+    assert not plant.column("duty")[30:].any()
+
+
 def test_changes_of_mode_gain_and_set_point_do_not_bump_the_duty(law):
     holding = 20.0 / (13.7 * 6.0)
     with controlled("manual", {"control.manual_duty": holding}, noise=0.002) as plant:

@@ -73,7 +73,7 @@ _AMMONIUM_CASES = (
 def run(folder: Path, progress: Progress) -> list[Comparison]:
     steady = loops.steady_plant()
     plans = (
-        ("Nitrate", NITRATE, _NITRATE_CASES, "Recycle / inflow", _NITRATE_NOTES),
+        ("Nitrate", NITRATE, _NITRATE_CASES, "Recycle / nominal inflow", _NITRATE_NOTES),
         ("Ammonium", AMMONIUM, _AMMONIUM_CASES, "DO set point (mg/L)", _AMMONIUM_NOTES),
     )
     models, tables, done = [], [], 0
