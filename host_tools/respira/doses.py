@@ -24,13 +24,22 @@ _SUBSTANCES = (
     _Substance(r"dcp|di(chloroph|clorof)enol", "inhibitor", "dichlorophenol"),
     _Substance(r"inhibitor|inibidor|toxicant|toxin|toxicante?|toxico", "inhibitor", "inhibitor"),
     _Substance(r"phenol|fenol", "inhibitor", "phenol"),
-    _Substance(r"copper|cobre|cuso4|cu", "inhibitor", "copper"),
-    _Substance(r"zinco?|znso4|zn", "inhibitor", "zinc"),
+    _Substance(r"cuso4|copper sul(f|ph)ate|sulfato de cobre", "inhibitor", "copper sulphate"),
+    _Substance(r"copper|cobre|cu", "inhibitor", "copper"),
+    _Substance(r"znso4|zinc sul(f|ph)ate|sulfato de zinco", "inhibitor", "zinc sulphate"),
+    _Substance(r"zinco?|zn", "inhibitor", "zinc"),
     _Substance(r"(di)?ch?rom(ium|o|at[eo])|cr", "inhibitor", "chromium"),
     _Substance(r"nickel|niquel", "inhibitor", "nickel"),
     _Substance(r"cyanide|cianeto", "inhibitor", "cyanide"),
+    _Substance(r"ammonium acetate|acetato de amonio", "unknown", "unknown"),  # two doses in one
     _Substance(r"ammoni(um|a)|amoni[oa]|nh4\w*|nh3", "ammonium", "ammonium"),
-    _Substance(r"aceta.*tri-?h[iy]drat\w+", "substrate", "sodium acetate trihydrate", 0.470),
+    _Substance(r"potassium acetate|acetato de potassio", "substrate", "potassium acetate", 0.652),
+    _Substance(
+        r"(aceta|nao?ac|ch3coona).*(tri-? ?h[iy]drat\w+|3 ?h2o)",
+        "substrate",
+        "sodium acetate trihydrate",
+        0.470,
+    ),
     _Substance(
         r"sodium acetate|acetato de sodio|nao?ac|ch3coona",
         "substrate",
@@ -39,6 +48,7 @@ _SUBSTANCES = (
     ),
     _Substance(r"acetic|acetico|hac", "substrate", "acetic acid", 1.066),
     _Substance(r"acetat[eo]", "substrate", _ACETATE_ION, 1.084),
+    _Substance(r"gl[ui]cose.*(mono-?h?[iy]drat\w+|h2o)", "substrate", "glucose hydrate", 0.969),
     _Substance(r"gl[ui]cose", "substrate", "glucose", 1.066),
     _Substance(r"sucrose|sacarose", "substrate", "sucrose", 1.122),
     _Substance(r"meth?anol", "substrate", "methanol", 1.498),
@@ -59,6 +69,12 @@ _NOT_ADDED = (
     r"|colet\w+|retir\w+|measured|medi(d[oa]|cao)?|residual|ran out|exhausted|esgotad\w"
     r"|esgotou|acabou|will|forgot|esqueci|prepar\w+|clean\w*|rins\w+|limp\w+|lav(ei|ad\w)"
     r"|stopped|parou|parad\w)\b"
+)
+_QUESTION = r"\?|\b(check\w*|ready|verifi\w+|confira|pront[oa])\b"
+# In capitals, since "do" is a common word in both languages.
+_OXYGEN_READING = re.compile(
+    r"\b(DO|OD|(?i:od|oxygen|oxig[eê]nio|set ?point))\b"
+    r"(?i:(?:[ :=~<>]|\b(?:is|was|at|of|to|de|em|era|estava)\b)*\d+(?:[.,]\d+)? ?(?:mg ?/ ?l|ppm))"
 )
 _AMOUNT = re.compile(
     r"(?<![\w.,])(?P<number>[-.]?\d+(?:(?:[.,ex-]| (?:x|to|a) | (?=\d{3}\b))\d+)*)"
@@ -143,9 +159,10 @@ class Dose:
 def read_doses(text: str) -> list[Dose]:
     """What a mark says was added; nothing for a remark such as "took a sample"."""
     text = text[:MAX_TEXT_LENGTH]
+    words = _OXYGEN_READING.sub(" ", text).lower()
     plain = "".join(
         letter
-        for letter in unicodedata.normalize("NFKD", text.lower().replace("⁻", "-"))
+        for letter in unicodedata.normalize("NFKD", words.replace("⁻", "-"))
         if not unicodedata.combining(letter)
     )
     doses = []
@@ -167,6 +184,8 @@ def _is_remark(clause: str, dose: Dose) -> bool:
         return True
     if re.search(_ADDED, clause):
         return False
+    if re.search(_QUESTION, clause):
+        return True
     # "NH4 = 2.3 mg/L" and "effluent COD 45 mg/L" are results of analyses.
     return "=" in clause or (
         dose.kind == "sample" and not (dose.volume_l or dose.share or dose.doubt)

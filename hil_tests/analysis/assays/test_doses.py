@@ -18,6 +18,7 @@ from respira.errors import RespiraError
         ("took a sample, then dosed 50 mg L⁻¹ acetate", "substrate", 50),
         ("50 mg/L acetate without ATU", "substrate", 50),
         ("adição de 20 mg N/L de cloreto de amônio", "ammonium", 20),
+        ("dosed 50 mg/L acetate, DO was 3,5 mg/L", "substrate", 50),
         ("+ATU 10 ppm", "atu", 10),
         ("5 mg/L 3,5-DCP", "inhibitor", 5),
         ("adicionei 500 µg/L de fenol", "inhibitor", 0.5),
@@ -55,6 +56,8 @@ def test_a_sample_gives_its_share_of_the_mixture(text):
         "influent pump stopped",
         "limpei a sonda com etanol",
         "changed the membrane",
+        "Check the acetate stock, then continue",
+        "Is the ATU ready?",
     ],
 )
 def test_a_remark_is_no_dose(text):
@@ -63,7 +66,10 @@ def test_a_remark_is_no_dose(text):
 
 @pytest.mark.parametrize(
     "amount",
-    ["1,500 mg/L", "1.500 mg/L", "20-30 mg/L", "2x25 mg/L", "-5 mg/L", "1 mM", "50 mg/L as C"],
+    [
+        *("1,500 mg/L", "1.500 mg/L", "20-30 mg/L", "2x25 mg/L", "-5 mg/L", "1 mM"),
+        *("50 mg/L as C", "at DO 4 mg/L", "com OD = 4 mg/L"),
+    ],
 )
 def test_an_unclear_amount_is_never_guessed(amount):
     with pytest.raises(RespiraError, match="--mark"):
@@ -75,6 +81,9 @@ def test_an_unclear_amount_is_never_guessed(amount):
     [
         ("sodium acetate", 2, 82.03),
         ("acetato de sódio tri-hidratado", 2, 136.08),
+        ("CH3COONa·3H2O", 2, 136.08),
+        ("potassium acetate", 2, 98.14),
+        ("glicose monoidratada", 6, 198.17),
         ("acetate", 2, 59.04),
         ("acetic acid", 2, 60.05),
         ("glucose", 6, 180.16),

@@ -148,6 +148,16 @@ def test_levels_that_never_reach_half_fail_a_check(assay):
     ]
 
 
+def test_a_poison_of_any_name_gives_its_ec50(assay):
+    our = 30 / (1 + (block(3, 60, 999) + block(6, 90, 999) + block(18, 120, 999)) / 9)
+    lines = Path(write_our(our)).read_text().splitlines()
+    notes = {0: "Note", 121: "added 3 mg/L triclosan", 181: "added 6 mg/L", 241: "added 18 mg/L"}
+    Path("our.csv").write_text("".join(f"{x},{notes.get(n, '')}\n" for n, x in enumerate(lines)))
+    found = assay("inhibition", "our.csv")
+    assert found["ec50_mg_l"] == pytest.approx(9, rel=0.02)
+    assert "triclosan" in found["checks"][-1]["detail"]
+
+
 def test_a_real_probes_falls_give_their_slope(assay, reference_data):
     path = next((reference_data / "replay").glob("*.csv"))
     found = assay("endogenous", path, "--from", "0s", "--to", "2100s")

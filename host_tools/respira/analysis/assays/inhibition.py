@@ -27,6 +27,7 @@ _PLAUSIBLE_GROWTH_PER_H = (-0.1, 0.5)
 _FEWEST_LEVELS = 3
 _LARGEST_CONTROL_CV = 0.3  # OECD 209's
 _ASSUMED_CONTROL_CV = 0.1
+_UNNAMED = "the marked substance"
 
 DrawOur = Callable[[Axes], tuple[float, float, float, str]]
 
@@ -49,6 +50,7 @@ class _Series:
 
 def inhibition(records: Sequence[Respirogram]) -> Assay:
     """Doses add up within a record, and each record is its own control."""
+    records = [_with_inhibitor(record) for record in records]
     series = [_series(record) for record in records]
     name = records[0].marks_of("inhibitor")[0].dose.name
     return _assay(
@@ -132,12 +134,26 @@ def _assay(
     )
 
 
-def _series(record: Respirogram) -> _Series:
-    marks = record.marks_of("inhibitor")
-    if not marks:
+def _with_inhibitor(record: Respirogram) -> Respirogram:
+    """No list names every poison: if none is marked, doses of what is unknown are taken as it."""
+    if record.marks_of("inhibitor"):
+        return record
+    chosen = [mark for mark in record.marks_of("unknown") if mark.dose.mg_l or mark.dose.mg]
+    if not chosen:
         raise RespiraError(
             f'{record.name} has no mark of an inhibitor. Give --mark 30min "5 mg/L inhibitor".'
         )
+    marks = [
+        mark._replace(dose=replace(mark.dose, kind="inhibitor", name=_UNNAMED))
+        if mark in chosen
+        else mark
+        for mark in record.marks
+    ]
+    return replace(record, marks=marks)
+
+
+def _series(record: Respirogram) -> _Series:
+    marks = record.marks_of("inhibitor")
     to_s = marks[0].time_s - MARK_SLACK_S
     control = record.level(max(record.quiet_since_s(marks[0].time_s), to_s - _CONTROL_S), to_s)
     if control.mg_l_h <= 0.0:
@@ -179,6 +195,11 @@ def _series(record: Respirogram) -> _Series:
     ]
     if len(names := {mark.dose.name for mark in marks} - {"inhibitor"}) > 1:
         found.append(Check("One inhibitor was used", False, ", ".join(sorted(names))))
+    if _UNNAMED in names:
+        taken = ", ".join(mark.label for mark in marks)
+        found.append(Check("These doses are of one inhibitor", None, taken))
+    elif others := [m for m in record.marks_of("unknown") if to_s < m.time_s < level.to_s]:
+        found.append(Check("Nothing else was added", False, others[0].label))
     return _Series(points, found, lines)
 
 
