@@ -35,6 +35,21 @@ def test_a_cycling_pump_leaves_our_still():
     assert worst_error(our) < 0.7
 
 
+@pytest.mark.parametrize("changes", [{}, TRACKED])
+@pytest.mark.parametrize("truth", [2.0, 40.0])
+def test_the_starting_guess_is_never_shown_as_a_measurement(truth, changes):
+    our, _ = follow(create(changes=changes), *record(120, our=truth, duty=0.0))
+    assert np.isnan(our[:15]).all()
+    assert np.isfinite(our[90:]).all()
+    assert np.nanmax(np.abs(our - truth)) < 5.0
+
+
+def test_a_very_noisy_probe_still_gets_its_our_with_a_wide_band():
+    our, sd = follow(create(changes={"probe.noise_mg_l": 2.0}), *record(610, noise=2.0))
+    assert np.isnan(our[:300]).all()
+    assert abs(our[-1] - 20.0) < 2.0 * sd[-1]
+
+
 def test_a_wrong_probe_lag_is_learned_from_the_pump_switching():
     estimator = create(changes={"probe.lag_s": 16})
     follow(estimator, *record(2000, duty=cycling))
@@ -129,8 +144,8 @@ def test_without_readings_the_band_widens_and_then_our_is_withheld():
     readings[1000:1800] = np.nan
     our, sd = follow(create(), readings, duties)
     assert sd[1100] > 1.2 * sd[999]
-    assert np.isnan(our[1125:1800]).all()
-    assert np.all(np.abs(our - 12.0)[1800:] < 3.0 * sd[1800:])
+    assert np.isnan(our[1125:1810]).all()  # the OUR from before the gap is not shown as new
+    assert np.all(np.abs(our - 12.0)[1860:] < 3.0 * sd[1860:])
     assert worst_error(our, 12.0, start=1950) < 1.0
 
 

@@ -74,7 +74,10 @@ class KlaTracking:
         elif needed:
             estimator.setpoint_offset_mg_l = self._offset_mg_l
             # DO falls no faster than the culture breathes.
-            fall_s = 7200.0 * self._offset_mg_l / max(estimator.our_mg_l_h or 0.0, 0.1)
+            our_mg_l_h = estimator.our_mg_l_h
+            fall_s = 0.0
+            if our_mg_l_h is not None:
+                fall_s = 7200.0 * self._offset_mg_l / max(our_mg_l_h, 0.1)
             self._half_s = max(_SHORTEST_HALF_S, min(fall_s, _LONGEST_HALF_S))
         else:
             estimator.setpoint_offset_mg_l = 0.0

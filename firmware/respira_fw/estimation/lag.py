@@ -24,6 +24,8 @@ LONGEST_STEP_S = 2.0
 MOST_STEPS = 30
 _START_OUR_MG_L_H = 15.0
 _START_OUR_SD_MG_L_H = 25.0
+_MEASURED_VARIANCE = 2.5 * 2.5  # of OUR; the starting guess then has a weight of 1 %
+_LONGEST_SETTLING_S = 600.0
 _UPSET_OUR_SD_MG_L_H = 20.0
 _UNSEEN_OUR_WALK = 0.1  # variance a second, with room for the jumps that a gap may hide
 _LAG_MEMORY_S = 43200.0
@@ -50,6 +52,7 @@ class LagFilter(Estimator):
         self.fresh_starts = 0  # times that DO was taken from a reading, not from the model
         self._probe_mg_l = 0.0
         self._our_mg_l_h = _START_OUR_MG_L_H
+        self._settling_s = _LONGEST_SETTLING_S  # left, while OUR is still mostly a guess
         self._blind_s = 0.0  # since the last reading
         self._spacing_s = LONGEST_BLIND_S  # the usual time between readings
         self._first_spike_mg_l = 0.0
@@ -121,6 +124,8 @@ class LagFilter(Estimator):
             self._start(reading_mg_l, blind_s)
         else:
             self._weigh(reading_mg_l - self._probe_mg_l, blind_s or 1.0)
+            if self._settling_s > 0.0:
+                self._settle(blind_s)
         self._spacing_s += 0.2 * (blind_s - self._spacing_s)
         self._publish()
 
@@ -131,8 +136,16 @@ class LagFilter(Estimator):
         """Of `kla_share` and of `probe_lag_s`."""
         return self._covariance[_KK], self._covariance[_TT]
 
+    def _settle(self, elapsed_s: float) -> None:
+        p = self._covariance
+        # What is owed to a doubtful kLa may stay for hours, and is left to the band.
+        variance = p[_RR] - p[_RK] * p[_RK] / p[_KK] if p[_KK] else p[_RR]
+        self._settling_s = self._settling_s - elapsed_s if variance > _MEASURED_VARIANCE else 0.0
+
     def _publish(self) -> None:
-        if self.fresh_starts:
+        if self._settling_s > 0.0:
+            self.our_mg_l_h = self.our_sd_mg_l_h = None
+        else:
             self.our_mg_l_h = self._our_mg_l_h
             self.our_sd_mg_l_h = sqrt(self._covariance[_RR])
 
@@ -152,6 +165,7 @@ class LagFilter(Estimator):
         self._reset(_CC, p[_YY] + ahead_mg_l * ahead_mg_l, (_CK, _CT))
         self.do_mg_l = self._probe_mg_l = reading_mg_l
         self.rejected_s = 0.0
+        self._settling_s = _LONGEST_SETTLING_S
         self.innovations.forget()
         self.fresh_starts += 1
 
