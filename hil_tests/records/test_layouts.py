@@ -69,6 +69,24 @@ LAYOUTS = {
     "both units": ("Time (s),DO (%),DO (mg/L)", "{s},{percent:.1f},{do:.2f}"),
     "micromoles": ("Time (s),O2 (µmol/L)", "{s},{umol:.2f}"),
     "exponents": ("t/s,c(O2)/mg/L", "{s:.4E},{do:.4E}"),
+    "time under an unknown name": ("X_Value\tOD\tComment", "~{s:.6f}\t{do:.6f}"),
+    "named zone": ("created_at,OD", "{at:%Y-%m-%d %H:%M:%S} BRT,{do:.2f}"),
+    "ctime": ("Time,DO", "{at:%a %b %d %H:%M:%S %Y},{do:.2f}"),
+    "unix nanoseconds": ("name,time,do_mg_l", "probe,{unix}000000000,{do:.2f}"),
+    "microseconds": ("time_us,do_mg_l", "{s}000000,{do:.2f}"),
+    "dotted time": ("Aika;O2 (mg/l)", "{at:%d.%m.%Y %H.%M.%S};{do:.2f}"),
+    "primes": ("Tempo;OD", "{clock:%M}'{clock:%S}\";{do:.2f}"),
+    "time with letters": ("Tempo;OD", "{clock:%Hh%Mmin%Ss};{do:.2f}"),
+    "minutes and seconds apart": ("min;seg;OD", "{clock:%M;%S};{do:.2f}"),
+    "days and time": ("elapsed,DO", "3 days {clock:%H:%M:%S},{do:.2f}"),
+    "row numbers with no name": ("Time (s)\tDO", "{row}\t{s}\t{do:.2f}"),
+    "date typed once": ("Data;Hora;OD", "{first_date};{at:%H:%M:%S};{do:.2f}"),
+    "optical density": ("Time (min),OD600,pO2 (%),Temp", "{min},0.45,{percent:.2f},20"),
+    "barometer in inches": ("t (s),DO (%),Temp,Baro (inHg)", "{s},{thin_percent:.2f},20,26.93"),
+    "three forms": (
+        "t (s),DO %,DO mg/L,DO %L",
+        "{s},{percent:.1f},{do:.2f},{percent:.0f}",
+    ),
     "key and value lines": (
         "[Header]\nModel=X1\nInterval=30\nUnit=mg/L\n[Data]\nTime;Value",
         "{at:%H:%M:%S};{do:.2f}",
@@ -90,6 +108,9 @@ def values(row):
         "do": do,
         "comma": f"{do:.2f}".replace(".", ","),
         "percent": 100 * do / SATURATION_MG_L,
+        # At 0.9 atm, less the vapour's 0.0231 atm.
+        "thin_percent": 100 * do / SATURATION_MG_L * (1 - 0.0231) / (0.9 - 0.0231),
+        "first_date": "" if row else "14/03/2025",
         "umol": do / 0.0319988,
     }
 

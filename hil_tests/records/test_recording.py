@@ -116,6 +116,22 @@ def test_commas_as_both_separator_and_decimal_mark_are_refused(read):
         read("time_s,DO\n0,8,1\n1,7,9\n2,7,8\n")
 
 
+def test_a_date_of_unknown_spelling_is_not_cut_into_readings(read):
+    with pytest.raises(RespiraError, match="--time-column"):
+        read("Time,DO\n" + "".join(f"day 14 at 10:0{t}:00 of 2025,8.{t}\n" for t in range(9)))
+
+
+def test_a_count_of_the_rows_is_not_taken_for_the_time(read):
+    with pytest.raises(RespiraError, match="--time-column"):
+        read("Leitura,DO\n" + "".join(f"{row},8\n" for row in range(100)))
+
+
+@pytest.mark.parametrize("times", ["0;5;10;15", "1;2;3;4"])
+def test_a_table_that_lies_on_its_side_is_refused(read, times):
+    with pytest.raises(RespiraError, match="transposed"):
+        read(f"Tempo (min);{times}\nOD (mg/L);8,1;7,5;7,0;6,4\n")
+
+
 def test_a_loggers_error_code_is_left_out_and_named(read):
     recording = read("time_s,DO (mg/L)\n0,8\n1,-999\n2,7\n")
     assert recording.do_mg_l == pytest.approx([8, np.nan, 7], nan_ok=True)

@@ -16,7 +16,8 @@ class Kind(Enum):
 
 _UNIT = (
     r"%[ a-z.2]{0,16}|[muµμ]?(?:g|mol|l)(?: ?o2)?/[a-z]{1,2}3?(?:/[hd])?|pp[mbt]|[°º˚'] ?[cf]"
-    r"|deg ?[cf]|[cfk]|m?s|se[cg]s?|mins?|h|hrs?|d|m?v|[hk]?pa|mbar|mmhg|torr|psu|m3/[hd]"
+    r"|deg(?:rees?)? ?[cf]|[cfk]|m?s|se[cg]s?|mins?|h|hrs?|d|m?v|[hk]?pa"
+    r"|mbar|mmhg|torr|psu|m3/[hd]"
 )
 _NUMBER = re.compile(
     r"(?P<digits>[-+]?(?:\d{1,3}(?:[ '’.,]\d{3})+(?:[.,]\d+)?|\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)"
@@ -39,6 +40,21 @@ _TIME = (
 _CLOCK = re.compile(
     rf"([^\W\d]{{3,9}},? )?({_DATE})([ ,t_-]*{_TIME})?|{_TIME}([ ,]+({_DATE}))?", re.IGNORECASE
 )
+
+
+# Rarer ways to write a time, each with its plain form.
+_RESPELLINGS = tuple(
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"(.+:\d\d(?:\.\d+)?) \(?(?!UTC|GMT)[A-Z]{2,4}T\)?", r"\1"),  # 23:50:00 BRT
+        (r"\w{3} (\w{3}) (\d\d?) ([\d:]{8})(?: [A-Z]{3,4})? (\d{4})", r"\2 \1 \4 \3"),  # C's ctime
+        (r"(\d+[-/.]\d+[-/.]\d+ \d\d?)\.(\d\d)\.(\d\d)", r"\1:\2:\3"),  # 14.03.2025 23.50.00
+        (r"(\d+) ?h ?(\d\d) ?min ?(\d\d) ?s?", r"\1:\2:\3"),
+        (r"(\d+) ?h ?(\d\d) ?min", r"\1:\2:00"),
+        (r"(\d+) ?(?:min|['’′]) ?(\d\d) ?(?:s|[\"”]|['’′]{2})?", r"\1:\2.0"),  # 5'30"
+    )
+)
+_DAYS_AND_TIME = re.compile(r"(\d+) ?(?:d|days?|dias?),? (\d\d?)(:\d\d:\d\d(?:\.\d+)?)")
 
 
 def tidy(cell: str) -> str:
@@ -65,7 +81,17 @@ def kind_of(cell: str) -> Kind:
         return Kind.MISSING
     if _NUMBER.fullmatch(cell):
         return Kind.NUMBER
-    return Kind.CLOCK if _CLOCK.fullmatch(cell) else Kind.TEXT
+    return Kind.CLOCK if _CLOCK.fullmatch(plain_clock(cell)) else Kind.TEXT
+
+
+def plain_clock(cell: str) -> str:
+    """A date or time in a spelling that the clock reads; any other cell as it is."""
+    for pattern, plain in _RESPELLINGS:
+        if match := pattern.fullmatch(cell):
+            return match.expand(plain)
+    if match := _DAYS_AND_TIME.fullmatch(cell):
+        return f"{24 * int(match[1]) + int(match[2])}{match[3]}"
+    return cell
 
 
 def split_number(cell: str) -> tuple[str, str] | None:

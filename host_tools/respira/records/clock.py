@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 
 from respira.errors import RespiraError
-from respira.records.cells import fold, tidy
+from respira.records.cells import fold, plain_clock, tidy
 from respira.records.hints import Hints
 from respira.records.table import Floats
 
@@ -36,6 +36,8 @@ class Clock:
 
 def read_clock(cells: Sequence[str], name: str, hints: Hints) -> Clock:
     """Cells with a date, a time, or both."""
+    if any(plain_clock(cell) != cell for cell in cells[:: 1 + len(cells) // 200]):
+        cells = list(map(plain_clock, cells))
     (date_codes, date_texts), (time_codes, time_texts) = map(_distinct, _split(cells))
     matches = [_TIME.fullmatch(text.lower()) for text in time_texts]
     date_fields = [_date_fields(text) for text in date_texts]

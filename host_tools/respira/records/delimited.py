@@ -70,8 +70,8 @@ def decimal_mark(path: Path, data: list[list[str]], hints: Hints) -> tuple[str, 
     if len(possible) > 1:
         point, comma = (next(n for n in numbers if mark in n) for mark in ".,")
         raise RespiraError(
-            f"{path} has numbers like {point} and {comma}, so either mark could be the decimal one."
-            " Add --decimal point or --decimal comma."
+            f"{path} has numbers like {point} and {comma}, so either mark could be the decimal"
+            " one. Add --decimal point or --decimal comma."
         )
     if possible == {","}:
         example = next(number for number in numbers if "," in number)
@@ -130,8 +130,23 @@ def _separator(lines: list[str]) -> str:
         for separator, score in zip(_SEPARATORS, scores, strict=True):
             # Spaces split prose and dates too, so they only win where nothing else does.
             if score and score >= 0.6 * max(scores[:-1]) and score >= 0.2 * scores[-1]:
-                return separator
+                return _in_header_and_rows(lines, sample) if separator == " " else separator
     return ";"  # one column
+
+
+def _in_header_and_rows(lines: list[str], sample: list[str]) -> str:
+    """A separator that a header and the rows have as often as each other, or else a space.
+
+    Spaces would cut a date that is spelled in some unknown way into numbers.
+    """
+    headers = [line for line in lines if not re.search(r"(?<![^\W\d])\d", line)]
+    for separator in ";,":
+        count = sample[len(sample) // 2].count(separator)
+        in_rows = sum(line.count(separator) == count for line in sample) > 0.9 * len(sample)
+        named = (line for line in headers if line.count(separator) == count)
+        if count and in_rows and any(re.search(rf"\S{separator}\S", line) for line in named):
+            return separator
+    return " "
 
 
 def _is_split_well(row: list[str], values_needed: int) -> bool:

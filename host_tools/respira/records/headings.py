@@ -9,7 +9,7 @@ MG_L, SATURATION = "mg/L", "%sat"
 _OXYGEN_UNITS = {
     MG_L: r"mg ?(o2|od)?[ /_.·*-]*(per )?(l|dm\^?3)(?![a-km-z])|ppm|(?<![a-z])g ?(o2)?/m\^?3",
     "ug/L": r"[uμ]g ?(o2)?[ /_]*l\b|ppb",
-    "umol/L": r"[uμ]mol ?(o2)?[ /_]*l|[uμ]m\b|mmol[ /_]*m\^?3",
+    "umol/L": r"[uμ]mol ?(o2)?[ /_]*l|[uμ]m\b|mmol[ /_]*m\^?3|nmol ?(o2)?[ /_]*ml",
     "umol/kg": r"[uμ]mol ?(o2)?[ /_]*kg",
     "mmol/L": r"mmol ?(o2)?[ /_]*l",
     "mL/L": r"ml ?(o2)?[ /_]*l\b",
@@ -20,7 +20,16 @@ _OXYGEN_UNITS = {
     "mmHg": r"mm ?hg|torr",
 }
 OXYGEN_UNITS = tuple(_OXYGEN_UNITS)
+_KPA_PER_UNIT = {
+    "hpa|mbar": 0.1,
+    "kpa": 1.0,
+    "mm ?hg|torr": 0.133322,
+    "in ?hg": 3.38639,
+    "psi": 6.89476,
+    r"[(\[_/ ]atm[)\]]?$": 101.325,
+}
 _TIME_UNITS = {
+    "us": r"micros(econds?)?|usec",
     "ms": r"ms|msec|millis(econds?)?|milissegundos?",
     "s": r"s|secs?|se[cg]ond[eo]?s?|seg(undos?)?|sek(unden?)?",
     "min": r"mins?|minut[eo][sn]?",
@@ -28,7 +37,7 @@ _TIME_UNITS = {
     "d": r"d|days?|dias?|jours?|tage?",
 }
 _TIME = (
-    r"(log|run|date|elapsed|unix)?time(stamp(code)?)?|tempo|tiempo|temps|(uhr|mess)?zeit|tijd"
+    r"(log|run|up|date|elapsed|unix)?time(stamp(code)?)?|tempo|tiempo|temps|(uhr|mess)?zeit|tijd"
     r"|elapsed|decorrido|dura(tion|cao)|dt|epoch|unix|date|data|datum|fecha|horario|clock|instante"
 )
 _OXYGEN = (
@@ -71,6 +80,8 @@ def time_unit(name: str) -> str | None:
     if re.search(r"h+:m|m:s|[dmy]/[dmy]", fold(name)):
         return None  # a format, not a unit
     name = re.sub(r"(?i)\b(time of day|hora do dia|s/n)\b", "", name)
+    if re.search(r"[(\[_/][uμ]s[)\]]?$", fold(name)):  # alone, `us` is a country or a word
+        return "us"
     found = [unit for unit, pattern in _TIME_UNITS.items() if _has(pattern, name)]
     return found[0] if found else None
 
@@ -85,6 +96,8 @@ def mentions_oxygen(name: str) -> bool:
 def is_oxygen(name: str) -> bool:
     if not mentions_oxygen(name) or _has(_NOT_A_READING, name) or is_temperature(name):
         return False
+    if re.search(r"\bod[ _(]*[4-7]\d\d(?!\d)|\dnm\b|\d nm\b", fold(name)):
+        return False  # an optical density
     is_rate = re.search(r"l[/_ .](h|min|s|d)\b|l-1 ?h", fold(name))
     is_solubility = _has(r"sat[a-z]*|solub[a-z]*", name) and oxygen_unit(name) == MG_L
     return not (is_rate or is_solubility or (is_time(name) and not oxygen_unit(name)))
@@ -140,7 +153,7 @@ def kpa_per_unit(name: str) -> float | None:
     """The factor to kPa, if the name is that of a barometer."""
     if mentions_oxygen(name) or not _has(r"p|press(ure|ao|ion)?|baro[a-z]*|patm|bp", name):
         return None
-    return {"hPa": 0.1, "kPa": 1.0, "mmHg": 0.133322}.get(oxygen_unit(name) or "")
+    return next((kpa for unit, kpa in _KPA_PER_UNIT.items() if re.search(unit, fold(name))), None)
 
 
 def channel(name: str) -> str | None:

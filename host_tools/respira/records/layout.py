@@ -49,6 +49,8 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     if header_row is None:
         top, header, names = first_row, [], [""] * width
     else:
+        if _has_row_names(rows[header_row], data, width):
+            rows = [*rows[:header_row], ["#", *rows[header_row]], *rows[header_row + 1 :]]
         top, header, names = _read_header(rows, header_row, width)
     names = _unique([_with_cell_unit(name, index, data) for index, name in enumerate(names)])
     skipped = sum(is_typical[:top])
@@ -110,6 +112,19 @@ def _has_numbered_names(row: Row, columns: frozenset[int], below_data: bool) -> 
     labels = [cell for cell in row[1:] if cell]
     counting = labels == [str(number + 1) for number in range(len(columns) - 1)]
     return counting and kind_of(row[0]) is Kind.TEXT
+
+
+def _has_row_names(header: Row, data: list[Row], width: int) -> bool:
+    """Whether the rows are numbered in a first column that the header skips, as R writes them."""
+    if len(header) != width - 1 or len(data) < 5 or not all(header):
+        return False
+    if any(len(row) < 2 or row[0] != str(number) for number, row in enumerate(data, 1)):
+        return False
+    if all(kind_of(row[1]) is Kind.CLOCK for row in data):
+        return True
+    # Otherwise the count could be the time itself, and the last column the unnamed one.
+    times = [float(row[1]) for row in data if re.fullmatch(r"\d+(\.\d+)?", row[1])]
+    return len(times) == len(data) and times[0] in (0, 1) and times == sorted(set(times))
 
 
 def _is_units(row: Row) -> bool:

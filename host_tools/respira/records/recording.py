@@ -9,7 +9,7 @@ import numpy as np
 
 from respira.errors import RespiraError
 from respira.records import conditions, headings, oxygen
-from respira.records.cells import fold
+from respira.records.cells import Kind, fold
 from respira.records.headings import MG_L, OXYGEN_UNITS, SATURATION
 from respira.records.hints import NO_HINTS, Hints
 from respira.records.stacked import side_by_side
@@ -210,9 +210,9 @@ def read_recording(path: Path, hints: Hints = NO_HINTS) -> Recording:
         return recordings[0]
     units = [each.oxygen_unit for each in recordings]
     channels = {headings.channel(each.oxygen_column) for each in recordings}
-    if MG_L in units and len(set(units)) == len(units) and len(channels) == 1:
+    if units.count(MG_L) == 1 and len(channels) == 1:
         chosen = recordings[units.index(MG_L)]  # one probe, in several units
-        if set(units) != {MG_L, SATURATION}:
+        if len(units) > 2 or SATURATION not in units:
             chosen.notes.append(f"Read {chosen.oxygen_column!r}; --column chooses another.")
         return chosen
     names = listing([each.oxygen_column for each in recordings])
@@ -227,6 +227,7 @@ def read_channels(path: Path, hints: Hints = NO_HINTS) -> list[Recording]:
 def channels_of(table: Table, hints: Hints) -> list[Recording]:
     if not table.rows:
         raise RespiraError(f"{table.path} has no samples yet.")
+    _refuse_sideways(table)
     table = side_by_side(table)
     columns, are_named = oxygen.oxygen_columns(table, time_columns(table, hints))
     chosen, notes = columns, []
@@ -255,6 +256,18 @@ def channels_of(table: Table, hints: Hints) -> list[Recording]:
             _ = recording.mg_l_per_unit
         recordings.append(recording)
     return recordings
+
+
+def _refuse_sideways(table: Table) -> None:
+    first = table.names[0]
+    if table.rows > 50 or len(table.names) < 4 or table.kind(first) is not Kind.TEXT:
+        return
+    labels = [first, *table.text(first)]
+    if any(map(headings.is_time, labels[:2])) and any(map(headings.is_oxygen, labels[1:])):
+        raise RespiraError(
+            f"In {table.path} the times run along a row. Put them down a column: copy the"
+            " table, and paste it transposed."
+        )
 
 
 def _find_column(table: Table, oxygen_columns: list[str], wanted: str) -> str:

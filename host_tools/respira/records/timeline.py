@@ -15,8 +15,9 @@ from respira.records.clock import DAY_S, SPREADSHEET_EPOCH_DAYS, Clock, read_clo
 from respira.records.hints import Hints
 from respira.records.table import Floats, Table, listing
 
-_SECONDS_PER = {"ms": 0.001, **SECONDS_PER}
+_SECONDS_PER = {"ns": 1e-9, "us": 1e-6, "ms": 0.001, **SECONDS_PER}
 _SHORTEST_BELIEVABLE_S = 45
+_UNIX_UNITS = {"s": 1e9, "ms": 1e12, "us": 1e15, "ns": 1e18}  # the count in 2001
 _PARTS = {
     "year": r"year|yyyy|ano|jahr",
     "month": r"month|mes|monat",
@@ -51,9 +52,10 @@ def time_columns(table: Table, hints: Hints, beside: str | None = None) -> tuple
     if not (table.has_header or clocks):
         others = table.numeric_names[:1]
     if not (named or clocks or others):
-        others = [name for name in table.numeric_names if _is_unix_time(table.numbers(name))]
+        others = [name for name in table.numeric_names if _unix_unit(table.numbers(name)[0])]
+        others = others or [name for name in table.numeric_names[:1] if _is_timer(table, name)]
     if parts := _clock_parts(table):
-        with_unit = [parts["hour"], *(name for name in with_unit if name not in parts.values())]
+        with_unit = [_leading(parts), *(name for name in with_unit if name not in parts.values())]
     groups = [with_unit, clocks, others]
     if beside and _has_time_per_channel(table, [*named, *clocks]):
         # Each channel has its own time, on its left.
@@ -63,8 +65,22 @@ def time_columns(table: Table, hints: Hints, beside: str | None = None) -> tuple
     return tuple(name for group in groups for name in group)
 
 
-def _is_unix_time(values: Floats) -> bool:
-    return bool(1e9 < values[0] < 4e9 or 1e12 < values[0] < 4e12)
+def _unix_unit(count: float) -> str | None:
+    return next((unit for unit, low in _UNIX_UNITS.items() if low < count < 4 * low), None)
+
+
+def _is_timer(table: Table, name: str) -> bool:
+    """Whether a column of an unknown name rises evenly, and does more than count the rows."""
+    steps = np.diff(table.numbers(name))
+    if len(steps) < 9 or not np.all(steps > 0) or headings.mentions_oxygen(name):
+        return False
+    usual = np.median(steps)
+    return bool(np.any(steps != 1) and usual != 1 and np.mean(abs(steps / usual - 1) < 0.1) > 0.9)
+
+
+def _leading(parts: dict[str, str]) -> str:
+    """The column that stands for a whole clock in parts."""
+    return parts.get("hour") or parts["minute"]
 
 
 def _clock_parts(table: Table) -> dict[str, str]:
@@ -75,15 +91,18 @@ def _clock_parts(table: Table) -> dict[str, str]:
         for part, pattern in _PARTS.items()
         if re.fullmatch(pattern, fold(name))
     }
-    if "hour" not in parts or "minute" not in parts:
+    if "minute" not in parts or not {"hour", "second"} & set(parts):
         return {}
+    large, small = ("hour", "minute") if "hour" in parts else ("minute", "second")
     # Otherwise they are one elapsed time, given in two units.
-    is_clock = np.all(np.nan_to_num(table.numbers(parts["hour"])) % 1 == 0)
-    return parts if is_clock and not np.any(table.numbers(parts["minute"]) >= 60) else {}
+    is_clock = np.all(np.nan_to_num(table.numbers(parts[large])) % 1 == 0)
+    return parts if is_clock and not np.any(table.numbers(parts[small]) >= 60) else {}
 
 
 def _read_parts(table: Table, parts: dict[str, str], hints: Hints) -> Clock:
     numbers = {part: table.numbers(name) for part, name in parts.items()}
+    if "hour" not in parts:
+        return Clock(unwrap(60 * numbers["minute"] + numbers["second"], 3600.0), False)
     of_day = 3600 * numbers["hour"] + 60 * numbers["minute"] + numbers.get("second", 0.0)
     if {"year", "month", "day"} <= set(parts):
         fields = zip(*(table.text(parts[part]) for part in ("year", "month", "day")), strict=True)
@@ -136,7 +155,7 @@ def read_timeline(table: Table, candidates: tuple[str, ...], hints: Hints) -> Ti
 
 def _read_column(table: Table, name: str, hints: Hints) -> Clock:
     if table.kind(name) is not Kind.CLOCK:
-        if not hints.time_unit and (parts := _clock_parts(table)).get("hour") == name:
+        if not hints.time_unit and (parts := _clock_parts(table)) and _leading(parts) == name:
             return _read_parts(table, parts, hints)
         values = table.numbers(name)
         if 1.98e13 < values[0] < 2.1e13 or 1.98e11 < values[0] < 2.1e11:  # 20250314235000
@@ -150,6 +169,8 @@ def _read_column(table: Table, name: str, hints: Hints) -> Clock:
         return read_clock(cells, name, hints)
     pair = [(name, cells), (partner, table.text(partner))]
     (date_name, dates), (_, times) = pair[::-1] if _is_time_of_day(cells) else pair
+    if 2 * dates.count("") > len(dates):  # typed once, or once a day
+        return read_clock(times, partner if times is not cells else name, hints)
     joined = [
         f"{day.removesuffix('T00:00:00')} {time}" if day and time else ""
         for day, time in zip(dates, times, strict=True)
@@ -195,10 +216,8 @@ def _read_count(values: Floats, name: str, hints: Hints) -> Clock:
     is_date = bool({"date", "data", "datum", "datetime", "fecha"} & set(headings.words(name)))
     warnings = []
     if unit is None:
-        if 1e12 < first < 4e12:
-            unit = "ms"
-        elif 1e9 < first < 4e9:
-            unit = "s"
+        if unix_unit := _unix_unit(first):
+            unit = unix_unit
         elif 30_000 < first < 70_000 and (is_date or step < 0.05):
             unit = "d"
         elif 0 < first < 1 and known.max() < 2 and step < 0.005:
@@ -220,7 +239,7 @@ def _read_count(values: Floats, name: str, hints: Hints) -> Clock:
     seconds = values * _SECONDS_PER[unit]
     if unit == "d" and 30_000 < first < 70_000:
         return Clock(np.round(seconds - SPREADSHEET_EPOCH_DAYS * DAY_S, 3), True)
-    if unit == "d" and known.max() <= 1:
+    if unit == "d" and known.max() <= 1 and np.any(np.diff(known) < 0):
         seconds = unwrap(seconds)
     return Clock(seconds, 1e9 < first * _SECONDS_PER[unit] < 2.5e9, warnings)
 

@@ -16,7 +16,7 @@ from respira.analysis.stretches import runs
 from respira.conditions import CONDITIONS
 from respira.errors import RespiraError
 from respira.hil.replay import KLA, is_default_kla
-from respira.records.hints import Hints
+from respira.records.hints import NO_HINTS, Hints
 from respira.records.inspection import gaps, problems, usual_step_s
 from respira.records.recording import Recording, read_recording
 from respira.records.rows import Event
@@ -100,7 +100,7 @@ def gather(
     paths: Sequence[Path], hints: Hints, align_marks: bool, progress: Callable[[float], None]
 ) -> list[Subject]:
     # Every file is opened before the slow work on any, so that a wrong one is refused at once.
-    recordings = [read_recording(path, hints) for path in paths]
+    recordings = [read_recording(path, NO_HINTS if path.is_dir() else hints) for path in paths]
     subjects: list[Subject] = []
 
     def progress_of_one(share: float) -> None:
