@@ -12,6 +12,7 @@ from respira.analysis.smoother import smooth
 from respira.errors import RespiraError
 from respira.hil.recorded import record_simulation
 from respira.hil.scenario import ScenarioEvent
+from respira.hil.simulation import simulate
 from respira.reproduce.estimator_trials import varied
 
 
@@ -59,6 +60,14 @@ def test_faulty_rows_get_no_figure_and_do_not_taint_the_rest():
     assert np.isnan(smoothed.our_mg_l_h[400:600]).all()
     assert np.nanmax(np.abs(smoothed.our_mg_l_h[50:] - 20.0)) < 1.0
     assert "200 of 1000 rows" in smoothed.warnings[0]
+
+
+def test_turning_tracking_off_leaves_the_kla_that_was_tracked_before():
+    off = ScenarioEvent(1200, settings={"estimator.track_kla": False})
+    fouled = varied("fouling", {"kla_per_h": 9.6}, [off], 1400)
+    run = simulate(fouled, settings={"reactor.kla_per_h": 13.7})
+    smoothed = smooth(pd.DataFrame(run.rows), run.settings, [(off.at_s, off.settings)])
+    assert smoothed.our_mg_l_h[100:1100].mean() == pytest.approx(20.0, rel=0.04)
 
 
 @pytest.mark.parametrize(
@@ -109,6 +118,13 @@ def test_a_gap_in_a_meters_file_adds_nothing_to_the_uptake(respira, tmp_path):
     result = json.loads(respira("smooth", "log.csv", *settings, "--json").stdout)
     assert result["covered_s"] == pytest.approx(1198)
     assert result["mean_our_mg_l_h"] == pytest.approx(20.0, abs=0.3)
+
+
+def test_a_kla_that_steady_air_hides_is_not_passed_off_as_tracked(respira, tmp_path):
+    samples(2000)[::5].to_csv(tmp_path / "log.csv", index=False)
+    result = respira("smooth", "log.csv", "--set", "estimator.track_kla=true")
+    assert "OUR may be off" in result.stderr
+    assert "kla_unobservable" in result.stderr
 
 
 def test_damaged_settings_are_named_and_leave_no_folder(respira, miscalibrated_run, tmp_path):

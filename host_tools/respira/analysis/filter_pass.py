@@ -47,11 +47,13 @@ def run_filter(
     """`steps` has time_s, step_s, duty (over the step), do_mg_l, and the reactor's conditions."""
     learned = _learn(steps, settings, changes)
     step_s, reading = steps["step_s"].to_numpy(), steps["do_mg_l"].to_numpy()
+    share_walks = np.where(learned["share_reset"], np.inf, KLA_WALK_PER_S * step_s)
     share, share_variance = _in_hindsight(
-        learned["share"], learned["share_variance"], KLA_WALK_PER_S * step_s, learned["drift"]
+        learned["share"], learned["share_variance"], share_walks, learned["drift"]
     )
+    lag_walks = np.where(learned["lag_reset"], np.inf, _LAG_WALK_PER_S * step_s)
     lag_s, _ = _in_hindsight(
-        learned["lag_s"], learned["lag_variance"], _LAG_WALK_PER_S * step_s, np.zeros(len(steps))
+        learned["lag_s"], learned["lag_variance"], lag_walks, np.zeros(len(steps))
     )
     transition, drive = _balances(steps, settings, changes, share, lag_s)
 
@@ -115,8 +117,12 @@ def _learn(
     estimator = LagFilter(settings, reactor)
     values = array("d")
     for step_s, duty, reading, changed in _conditions(steps, reactor, settings, changes):
+        share_reset = lag_reset = False
         if changed:
+            before = estimator.kla_share, estimator.probe_lag_s
             estimator.configure(settings)
+            share_reset = estimator.kla_share != before[0]
+            lag_reset = estimator.probe_lag_s != before[1]
         share = estimator.kla_share
         estimator.predict(step_s, duty)
         drift = estimator.kla_share - share
@@ -133,11 +139,13 @@ def _learn(
                 estimator.innovations.steady_walk,
                 estimator.rejected_s,
                 estimator.fresh_starts,
+                share_reset,
+                lag_reset,
             )
         )
     names = (
         "do_mg_l", "share", "drift", "lag_s", "share_variance", "lag_variance",
-        "noise_variance", "walk", "rejected_s", "fresh_starts",
+        "noise_variance", "walk", "rejected_s", "fresh_starts", "share_reset", "lag_reset",
     )  # fmt: skip
     return dict(zip(names, np.frombuffer(values).reshape(len(steps), -1).T, strict=True))
 
@@ -182,11 +190,16 @@ def _balances(
 def _in_hindsight(
     values: Array, variances: Array, walks: Array, drifts: Array
 ) -> tuple[Array, Array]:
-    """Rauch, Tung and Striebel's backward pass, for one parameter that drifts and walks."""
+    """Rauch, Tung and Striebel's backward pass, for one parameter that drifts and walks.
+
+    An infinite walk marks a new setting, which says nothing of the time before it.
+    """
     if not variances.any():
         return values, variances
     means, spreads, added = array("d", values), array("d", variances), array("d", walks)
     for t in reversed(range(len(means) - 1)):
+        if added[t + 1] == math.inf:
+            continue
         ahead = max(spreads[t] + added[t + 1], variances[t + 1], 1e-30)
         gain = spreads[t] / ahead
         means[t] += gain * (means[t + 1] - drifts[t + 1] - means[t])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from respira.analysis import figures
 from respira.analysis.smoother import Smoothed
+from respira.conditions import CONDITIONS
 from respira.outputs import to_json
 from respira.records.run_folder import Run
 
@@ -15,6 +16,7 @@ FORMAT = 1
 TABLE, PLOT, SUMMARY = "smoothed.csv", "smoothed.png", "smoothed.json"
 
 _MOST_POINTS = 4000
+_DOUBTS_ABOUT_KLA = ("check_disagrees", "kla_unobservable")
 
 
 def save(run: Run, smoothed: Smoothed, folder: Path, warnings: list[str]) -> dict[str, Any]:
@@ -42,10 +44,20 @@ def save(run: Run, smoothed: Smoothed, folder: Path, warnings: list[str]) -> dic
         "uptake_mg_l": uptake_mg_l,
         "jumps_s": smoothed.jumps_s,
         "folder": folder,
-        "warnings": [*warnings, *smoothed.warnings],
+        "warnings": [*warnings, *smoothed.warnings, *_doubts(run)],
     }
     (folder / SUMMARY).write_text(to_json({"format": FORMAT, **summary}), encoding="utf-8")
     return summary
+
+
+def _doubts(run: Run) -> list[str]:
+    """Smoothing cannot mend a wrong kLa, and would only make its OUR look surer."""
+    raised = [event for event in run.events if event.kind == "warning" and event.data.get("on")]
+    return [
+        f"OUR may be off: at {times_s[0]:.0f} s the run raised {name}. {CONDITIONS[name].cause}"
+        for name in _DOUBTS_ABOUT_KLA
+        if (times_s := [event.time_s for event in raised if event.data.get("name") == name])
+    ]
 
 
 def _plot(run: Run, table: pd.DataFrame, path: Path) -> None:
