@@ -61,12 +61,14 @@ def test_a_peak_fixes_yield_and_affinity_but_not_biomass(fit, tmp_path):
     assert sludge.kinetics.y_h == pytest.approx(found["y_h"]["value"], rel=1e-3)
 
 
-def test_a_record_cut_short_fixes_no_affinity_and_known_values_fix_growth(fit):
+def test_known_values_fix_growth_and_are_not_asked_for_again(fit):
     held = ("--set", "XBH=900", "--set", "y_h=0,74")
-    found = json.loads(fit(respirogram(24), *MARKS, *KNOWN, *held).stdout)["parameters"]
+    result = json.loads(fit(respirogram(24), *MARKS, *KNOWN, *held).stdout)
+    found = result["parameters"]
     low, high = found["mu_h_per_d"]["interval"]
     assert low < 4.5 < high
-    assert found["k_s_mg_l"]["interval"] is None
+    assert found["b_h_per_d"]["interval"] is None  # a quarter of an hour of rest is too little
+    assert not any("--set" in warning for warning in result["warnings"])
     assert "XBH" not in found
 
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
@@ -16,6 +16,7 @@ Derivative = Callable[[float, Array], Array]
 _MAX_STEPS_PER_SAMPLE = 50_000
 _BAND = len(COMPONENTS)  # reaches from a tank or a layer to its neighbours
 _SHORT_STEP_D = 0.05
+_RIPPLE_SLACK = 30.0
 
 
 class Integrator:
@@ -33,9 +34,19 @@ class Integrator:
         self._calls_since_jacobian = math.inf
 
     def solve(
-        self, derivative: Derivative, state: Array, times: Array, max_step: float = 0.0
+        self,
+        derivative: Derivative,
+        state: Array,
+        times: Array,
+        max_step: float = 0.0,
+        rippling: Sequence[int] = (),
     ) -> Array:
-        """The state at each of `times`, a row each. It starts as `state`, at the first."""
+        """The state at each of `times`, a row each. It starts as `state`, at the first.
+
+        The states at the positions `rippling` are followed more loosely.
+        """
+        tolerances = np.full(len(state), self._tolerance)
+        tolerances[list(rippling)] *= _RIPPLE_SLACK
         last_request, setbacks = -math.inf, 0
         band = _BAND if 0.0 < max_step < _SHORT_STEP_D and len(state) > 5 * _BAND else None
 
@@ -64,7 +75,7 @@ class Integrator:
                 ml=band,
                 mu=band,
                 tfirst=True,
-                rtol=self._tolerance,
+                rtol=tolerances,
                 atol=self._tolerance / 10,
                 hmax=max_step,
                 mxstep=_MAX_STEPS_PER_SAMPLE,

@@ -176,6 +176,15 @@ class Model:
         """A view with a row for each settler layer, from the top; solids come first."""
         return state[self._layer_states].reshape(-1, len(self._layer_contents))
 
+    def rippling_states(self) -> list[int]:
+        """The solids from the feed layer to the last but one.
+
+        Under a changing load, ripples of a few minutes run through them, and cancel on the way.
+        """
+        settler = self.layout.settler
+        inner = range(settler.feed_layer, settler.layers) if settler else ()
+        return [self.state_names.index(f"settler.{layer}.TSS") for layer in inner]
+
     def _control(self, state: Array, inputs: Array) -> tuple[list[float], list[float]]:
         applied: list[float] = inputs.tolist()
         changes: list[float] = []

@@ -82,6 +82,11 @@ def carry_out(plan: Plan, progress: Progress = ignore_progress) -> Outcome:
         for name, loop in simulation.model.closed.items()
         if loop.moves in plan.changes
     ]
+    warnings += [
+        f"Loop {name} overrides the file's column {loop.moves}. Add --control open."
+        for name, loop in simulation.model.closed.items()
+        if any(fed and loop.moves in fed.schedule.values for fed in (plan.lead_in, plan.influent))
+    ]
     if days is None:
         simulation.settle(progress)
         outputs = simulation.outputs()

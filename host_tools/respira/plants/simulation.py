@@ -116,11 +116,13 @@ class Simulation:
 
         times_d = np.linspace(0.0, days, max(round(days / sample_d), 1) + 1)
         max_step_d = min((lookup.finest_d for lookup in lookups), default=0.0)
+        rippling = model.rippling_states() if lookups else []
         states = [self.state]
         stride = max(len(times_d) // 50, 24)
         for start in range(0, len(times_d) - 1, stride):
             span_d = times_d[start : start + stride + 1]
-            states.extend(self._integrator.solve(derivative, states[-1], span_d, max_step_d)[1:])
+            solved = self._integrator.solve(derivative, states[-1], span_d, max_step_d, rippling)
+            states.extend(solved[1:])
             progress(span_d[-1] / days)
 
         names = list(self.outputs())

@@ -5,7 +5,7 @@ import click
 
 from respira.cli import options, printing
 from respira.durations import format_duration
-from respira.outputs import new_folder
+from respira.outputs import results_folder
 
 
 @click.command("lqr")
@@ -77,10 +77,10 @@ def command(
     plant = load_layout(layout, dict(map(parse_assignment, changes)))
     allowed = dict(map(trial.parse_allowance, allowances))
     ranges = dict(map(trial.parse_limit, limits))
-    regulator = flows.design_regulator(plant, allowed, sample_s / 86400)
-    with printing.progress(plant.name) as progress:
+    with results_folder(out, "lqr") as folder, printing.progress(plant.name) as progress:
+        regulator = flows.design_regulator(plant, allowed, sample_s / 86400)
         tried = trial.try_out(regulator, step_percent, for_s / 86400, ranges, progress)
-    result = trial.save(tried, new_folder(out, "lqr"))
+        result = trial.save(tried, folder)
     printing.show(result, as_json, _lines(result, for_s, trial.LABELS))
 
 

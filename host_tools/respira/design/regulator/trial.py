@@ -164,7 +164,16 @@ def _warnings(trial: Trial, variables: Mapping[str, Any], cost: Mapping[str, flo
             "Fixed flows cost less here: the step takes the plant beyond where its linear model"
             " holds. Try a smaller --step, or allow the flows less."
         )
+    elif cost["lqr"] > cost["fixed"] + 1e-6:
+        warnings.append(
+            "Without feedforward, the LQR costs more than fixed flows: it takes a lasting load for"
+            " a passing upset. Use it only with a measured inflow."
+        )
     return warnings
+
+
+def _unit(concentration: str) -> str:
+    return "mol/m3" if concentration.endswith("SALK") else "mg/L"
 
 
 def _plot(trial: Trial, path: Path) -> None:
@@ -175,7 +184,7 @@ def _plot(trial: Trial, path: Path) -> None:
         style = "steps-post" if name in regulator.flow_names else "default"
         for case, trace in trial.traces.items():
             panel.plot(trace["time_d"], trace[name], drawstyle=style, label=LABELS[case])
-        panel.set_ylabel(name)
+        panel.set_ylabel(name if name.endswith(("_m3_d", "_kg")) else f"{name} ({_unit(name)})")
     axes[0].legend()
     axes[-1].set_xlabel("Time (d)")
     figures.save(figure, path)

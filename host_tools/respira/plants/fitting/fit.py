@@ -81,7 +81,7 @@ def fit_sludge(
         parameters,
         predicted_our_mg_l_h(trial, values),
         float(np.sqrt(np.mean(residuals**2))),
-        [*doubts, *trial.warnings, *_left_open(parameters)],
+        [*doubts, *trial.warnings, *_left_open(parameters, held or {})],
     )
 
 
@@ -177,12 +177,15 @@ def _doubts(
     return doubts
 
 
-def _left_open(parameters: Mapping[str, Parameter]) -> list[str]:
+def _left_open(parameters: Mapping[str, Parameter], held: Mapping[str, Any]) -> list[str]:
     by_remedy: dict[str, list[str]] = {}
     for name, parameter in parameters.items():
         if parameter.interval is None:
-            by_remedy.setdefault(DESCRIPTIONS[name][2], []).append(name)
+            remedy, helpful = DESCRIPTIONS[name][2]
+            if helpful and helpful not in held:
+                remedy += f", or give {helpful} with --set"
+            by_remedy.setdefault(remedy, []).append(name)
     return [
-        f"The data do not fix {', '.join(names)}: do not report what is shown. {remedy}"
+        f"The data do not fix {', '.join(names)}: do not report what is shown. {remedy}."
         for remedy, names in by_remedy.items()
     ]

@@ -78,7 +78,8 @@ def _plot(fit: Fit, path: Path) -> None:
     unit_s, time_label = figures.time_axis(trial.time_s)
     time = trial.points(trial.time_s) / unit_s
     above.plot(time, trial.points(trial.our_mg_l_h), ".", color=figures.GREY, label="Measured")
-    above.plot(trial.time_s / unit_s, fit.our_mg_l_h, label="Fitted")
+    # Averaged like the points, so that the one which spans a dose does not look like a miss.
+    above.plot(time, trial.points(fit.our_mg_l_h), label="Fitted")
     for each in trial.additions:
         above.axvline(max(each.time_s, trial.time_s[0]) / unit_s, color=figures.ORANGE, ls=":")
     above.set(ylabel="OUR (mg/L/h)", ylim=(0, None))

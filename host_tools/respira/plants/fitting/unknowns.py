@@ -15,16 +15,20 @@ from respira.user_toml import number, refuse_unknown
 WIDE = math.log(3.0)  # one standard deviation is a factor of three
 
 _SHARES = ("y_h", "f_p")
-_BIOMASS = "Give XBH with --set, or let a large dose make a little sludge grow."
-_NITRIFIERS = "Give XBA with --set, or let a large dose make the nitrifiers grow."
-_TAIL = "Record the whole fall of OUR as the dose runs out, and give what you know with --set."
-_HYDROLYSIS = "Record until OUR is back at its baseline."
-_YIELD = "Give y_h with --set, or record the whole peak of a known dose of COD."
+# A better test, and the value that would do as well if the user knows it.
+_BIOMASS = ("Let a large dose make a little sludge grow", "XBH")
+_DECAY = ("Record some hours of rest before the dose", "XBH")
+_NITRIFIERS = ("Let a large dose make the nitrifiers grow", "XBA")
+_TAIL = ("Record the whole fall of OUR as the dose runs out", None)
+_HYDROLYSIS = ("Record until OUR is back at its baseline", None)
+_YIELD = ("Record the whole peak of a known dose of COD", "y_h")
+_RESTING = ("Record a longer rest, then the whole peak of a known dose of COD", "y_h")
+_SATURATION = ("Give a larger dose", None)
 
 # What is reported: its meaning, its unit, and what would fix it.
-DESCRIPTIONS = {
+DESCRIPTIONS: dict[str, tuple[str, str, tuple[str, str | None]]] = {
     "XBH": ("Active heterotrophs", "mg COD/L", _BIOMASS),
-    "b_h_per_d": ("Their decay rate", "1/d", _BIOMASS),
+    "b_h_per_d": ("Their decay rate", "1/d", _DECAY),
     "mu_h_per_d": ("Their growth rate", "1/d", _BIOMASS),
     "k_s_mg_l": ("Half saturation, substrate", "mg COD/L", _TAIL),
     "y_h": ("Heterotrophic yield", "g COD/g COD", _YIELD),
@@ -35,10 +39,10 @@ DESCRIPTIONS = {
     "k_x": ("Half saturation, hydrolysis", "g COD/g COD", _HYDROLYSIS),
     "sewage.SS": ("Readily biodegradable COD", "mg/L", _YIELD),
     "sewage.XS": ("Slowly biodegradable COD", "mg/L", _YIELD),
-    "sewage.SNH": ("Ammonium of the sewage", "mg N/L", "Give it with --set, or add ATU."),
-    "decay_mg_l_h": ("Decay, b_h XBH", "mg COD/L/h", _YIELD),
-    "max_our_h_mg_l_h": ("Highest OUR on substrate", "mg/L/h", "Give a larger dose."),
-    "max_our_a_mg_l_h": ("Highest OUR on ammonium", "mg/L/h", "Give a larger dose."),
+    "sewage.SNH": ("Ammonium of the sewage", "mg N/L", ("Add ATU first", "sewage.SNH")),
+    "decay_mg_l_h": ("Decay, b_h XBH", "mg COD/L/h", _RESTING),
+    "max_our_h_mg_l_h": ("Highest OUR on substrate", "mg/L/h", _SATURATION),
+    "max_our_a_mg_l_h": ("Highest OUR on ammonium", "mg/L/h", _SATURATION),
 }
 
 
