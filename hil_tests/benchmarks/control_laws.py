@@ -2,8 +2,9 @@
 
 python -m hil_tests.benchmarks.control_laws
 
-Each run steps the set point from 2 to 5 mg/L and back, then meets a load. It exits with 1 if a
-law overshoots by 0.25 mg/L or fails to settle within 0.05 mg/L.
+Each run steps the set point from 2 to 5 mg/L and back, then meets a load. Last, gpc runs in
+float32 while kLa halves. It exits with 1 if a law overshoots by 0.25 mg/L or fails to settle
+within 0.05 mg/L.
 """
 
 import sys
@@ -46,16 +47,43 @@ def measure(plant, settings, law):
     return trial.scores, minutes, -errors[2].min()
 
 
+def measure_while_kla_halves(self_tuning):
+    """kLa falls through the first two steps, unknown to the firmware; the third comes after."""
+    events = (
+        ScenarioEvent(600, {"kla_per_h": 6.85, "over_s": 2400}, {"control.setpoint_mg_l": 4.0}),
+        ScenarioEvent(1800, settings={"control.setpoint_mg_l": 2.0}),
+        ScenarioEvent(3600, settings={"control.setpoint_mg_l": 5.0}),
+    )
+    plant = BENCH | {"our_mg_l_h": 12.0}
+    scenario = Scenario("fouling", 5400, plant, {"gpc.self_tuning": self_tuning}, events)
+    return run_trial(scenario, "gpc", target="float32")
+
+
+def meets_targets(scores):
+    return scores.overshoot_mg_l < 0.25 and scores.settling_s is not None
+
+
 def main():
     rows, met = [], True
     for name, (plant, settings) in REACTORS.items():
         for law in LAWS:
             scores, minutes, dip_mg_l = measure(plant, settings, law)
-            met &= scores.overshoot_mg_l < 0.25 and scores.settling_s is not None
+            met &= meets_targets(scores)
             times = [f"{value:.1f}" for value in minutes]
             rows.append([name, law, f"{scores.overshoot_mg_l:.2f}", *times, f"{dip_mg_l:.2f}"])
     header = ("Reactor", "Law", "Overshoot, mg/L", "Up, min", "Down", "Load", "Dip, mg/L")
     print("\n".join(printing.table(header, rows)))
+    rows = []
+    for self_tuning in ("off", "ls", "lrpi", "mspi"):
+        trial = measure_while_kla_halves(self_tuning)
+        scores = trial.scores
+        met &= meets_targets(scores)
+        settling = "never" if scores.settling_s is None else f"{scores.settling_s / 60:.1f}"
+        rows.append(
+            [self_tuning, f"{scores.overshoot_mg_l:.2f}", settling, " ".join(trial.alarms)]
+        )
+    header = ("Self-tuning", "Overshoot, mg/L", "Slowest settling, min", "Alarms")
+    print("\ngpc in float32 while kLa halves", *printing.table(header, rows), sep="\n")
     return 0 if met else 1
 
 

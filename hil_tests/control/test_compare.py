@@ -77,6 +77,7 @@ def test_the_simulated_reactor_is_the_users_at_its_present_temperature():
     [
         (["--set", "control.setpoint_mg_l=9"], "cannot hold 9 mg/L"),
         (["--set", "reactor.kla=9"], "reactor.kla_per_h"),
+        (["--set", "reactor.flow_l_h=1000"], "Check reactor.flow_l_h"),
         (["--set", "gpc.min_duty=1"], "must be below"),
         (["substrate-step", "--our", "20"], "own uptake rate"),
         (["--model", __file__], "not a model"),

@@ -89,10 +89,12 @@ def test_nitrate_is_identified_with_the_right_sign_and_held_through_more_inflow(
         assert response.held_mg_l[-1] == pytest.approx(1.0, abs=0.1)
 
 
-def test_ammonium_follows_its_set_point_on_the_three_zone_plant(steady):
+@pytest.mark.parametrize("by_the_board", [False, True])
+def test_ammonium_follows_its_set_point_on_the_three_zone_plant(steady, by_the_board):
     # A lag of 7.5 h and a gain of -1.1: identifying it would take 320 simulated hours.
     model = LinearModel(np.array([1.0, -0.935]), np.array([-0.072]), 0.0, np.ones(1), True)
-    controller = loops.Predictive(loops.AMMONIUM, model, self_tuning=True)
+    designed = loops.Predictive(loops.AMMONIUM, model, self_tuning=True)
+    controller = loops.BoardAmmonium() if by_the_board else designed
     stages = [loops.Stage(30.0, {loops.SETPOINT: 5.0})]
     response = loops.respond(loops.AMMONIUM, steady, controller, stages, False)
     assert response.held_mg_l[-1] == pytest.approx(5.0, abs=0.1)

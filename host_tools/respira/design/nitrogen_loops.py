@@ -16,6 +16,8 @@ from respira.design.lags import Array
 from respira.design.linear import LinearModel
 from respira.plants.layout import load_layout
 from respira.plants.simulation import Simulation
+from respira_fw.instrument import Instrument
+from respira_fw.monitors.ammonium import AmmoniumLoop
 from respira_fw.predictive.gpc import Gpc
 from respira_fw.predictive.loop import Loop
 from respira_fw.predictive.self_tuning import SelfTuner
@@ -157,6 +159,29 @@ class Predictive:
             return self._loop.gpc.move(setpoint_mg_l - reading_mg_l)
         self.stand_in_samples += 1
         return stand_in_move
+
+
+class BoardAmmonium:
+    """The board's own outer loop with its default settings, fed as an analyser would feed it."""
+
+    def __init__(self) -> None:
+        self._instrument = Instrument()
+        self._loop = AmmoniumLoop(self._instrument)
+        for _ in range(60):  # it designs itself a little each second
+            self._loop.step()
+        self._do_mg_l: float = self._instrument.settings["control.setpoint_mg_l"]
+
+    def move(
+        self, setpoint_mg_l: float, reading_mg_l: float, rise_mg_l: float, made: float
+    ) -> float:
+        instrument = self._instrument
+        instrument.time_s += round(3600 * AMMONIUM.sample_h)
+        instrument.apply({"ammonium.setpoint_mg_l": setpoint_mg_l})
+        instrument.inputs["ammonium_mg_l"] = reading_mg_l, instrument.time_s
+        self._loop.step()
+        self._do_mg_l += made
+        wanted_mg_l = instrument.setpoint_override_mg_l
+        return (wanted_mg_l or instrument.settings["control.setpoint_mg_l"]) - self._do_mg_l
 
 
 def steady_plant() -> Simulation:

@@ -21,6 +21,7 @@ _SETPOINT = "control.setpoint_mg_l"
 _STEP_MG_L = 3.0
 _DUTY_AT_HIGH_SETPOINT = 0.4
 _NOISE_MG_L = 0.02
+_LARGEST_DILUTION_PER_H = 100
 _LONGEST_STAGE_S = 4 * 3600
 
 
@@ -45,6 +46,12 @@ def own_scenarios(changes: Mapping[str, Any], our_mg_l_h: float | None = None) -
         raise RespiraError(
             f"Air cannot hold {low_mg_l:g} mg/L when saturation is {reactor.do_sat_mg_l:.2f}."
             f" Lower {_SETPOINT}."
+        )
+    if reactor.dilution_per_h > _LARGEST_DILUTION_PER_H:
+        raise RespiraError(
+            f"The flow would renew the reactor {reactor.dilution_per_h:.0f} times an hour, and the"
+            f" simulation allows {_LARGEST_DILUTION_PER_H}. Check reactor.flow_l_h and"
+            " reactor.volume_l."
         )
     high_mg_l = low_mg_l + min(_STEP_MG_L, round((reactor.do_sat_mg_l - low_mg_l) / 2.0, 1))
     if our_mg_l_h is None:

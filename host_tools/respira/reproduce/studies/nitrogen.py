@@ -12,6 +12,7 @@ from respira.analysis import figures
 from respira.design import nitrogen_loops as loops
 from respira.design.linear import LinearModel
 from respira.design.nitrogen_loops import AMMONIUM, NITRATE, SETPOINT, Response, Stage
+from respira.plants.simulation import Simulation
 from respira.reproduce import Comparison, Progress
 
 _INFLOW, _METHANOL = "influent.flow_m3_d", "methanol.flow_m3_d"
@@ -72,8 +73,9 @@ _AMMONIUM_CASES = (
 
 def run(folder: Path, progress: Progress) -> list[Comparison]:
     steady = loops.steady_plant()
+    nitrate_notes = (_MISS_NOTE.format(_unanswerable_percent(steady)), *_NITRATE_NOTES)
     plans = (
-        ("Nitrate", NITRATE, _NITRATE_CASES, "Recycle / nominal inflow", _NITRATE_NOTES),
+        ("Nitrate", NITRATE, _NITRATE_CASES, "Recycle / nominal inflow", nitrate_notes),
         ("Ammonium", AMMONIUM, _AMMONIUM_CASES, "DO set point (mg/L)", _AMMONIUM_NOTES),
     )
     models, tables, done = [], [], 0
@@ -109,9 +111,16 @@ def _controllers(
         "PI": partial(loops.ProportionalIntegral, model),
     }
     if loop is AMMONIUM:
-        return controllers | {"DO held at 2": loops.Fixed}
+        return controllers | {"board's loop": loops.BoardAmmonium, "DO held at 2": loops.Fixed}
     brisk = partial(predictive, self_tuning=False, weight=_BRISK_WEIGHT)
     return controllers | {f"GPC, weight {_BRISK_WEIGHT}": brisk}
+
+
+def _unanswerable_percent(steady: Simulation) -> float:
+    """How far nitrate strays after inflow halves, by the first sample that can show it."""
+    stages = [_inflow(3 * NITRATE.sample_h, 0.5)]
+    held_mg_l = loops.respond(NITRATE, steady, loops.Fixed(), stages, False).held_mg_l
+    return 100.0 * abs(float(held_mg_l[-1] - held_mg_l[0])) / NITRATE.setpoint_mg_l
 
 
 def _model_row(title: str, loop: loops.NitrogenLoop, model: LinearModel) -> list[object]:
@@ -158,10 +167,13 @@ _MODEL_NOTES = (
     "Peak % is the largest error as a share of the set point; RMS is in mg N/L. PI % is the share"
     " of samples in which the self-tuned fit was not believable and the PI stood in.",
 )
-_NITRATE_NOTES = (
+_MISS_NOTE = (
     "The published 10 % and 5 % are not reproduced. The thesis does not give the shape of its"
-    " disturbances, so inflow is tried as steps and as a daily wave. After a step, nitrate drifts"
-    " for the 5 min of the analyser's delay and a sample more before any controller can answer.",
+    " disturbances, so inflow is tried as steps and as a daily wave. When inflow halves, this"
+    " plant's nitrate has risen by {:.0f} % at 6 min, the first sample at which the delayed"
+    " analyser shows anything."
+)
+_NITRATE_NOTES = (
     "With the thesis's weight of 8 on moves, GPC is slower than this PI in every case. The weight"
     " only has meaning with the unit of the recycle, which is not given. At 0.5, our choice, GPC"
     " rejects each disturbance with a lower RMS error than PI, and follows a set point a little"
@@ -172,5 +184,6 @@ _NITRATE_NOTES = (
 )
 _AMMONIUM_NOTES = (
     "The thesis gives plots only, and the sizes of its disturbances are unknown; these are ours."
-    " Its rival is DO held at 2 mg/L by a PI. The outer PI is an addition.",
+    " Its rival is DO held at 2 mg/L by a PI. The outer PI is an addition, and so is the"
+    " board's loop: that of ammonium.enabled, with its default settings and no identified model.",
 )
