@@ -18,7 +18,7 @@ def switching(scenario, procedure, **arguments):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_laptop_and_board_find_kla_and_saturation_from_guesses_off_by_two(seed):
-    for kla, saturation in calibrate(Bench(), seed):
+    for kla, saturation, _ in calibrate(Bench(), seed):
         assert kla.value == pytest.approx(13.7, rel=0.03)
         assert saturation.value == pytest.approx(8.0, abs=0.1)
 
@@ -45,6 +45,13 @@ def linearity(**plant):
 
 def test_a_linear_reactor_gets_no_curve():
     assert linearity().curve is None
+
+
+def test_a_wrong_saturation_does_not_bend_the_curve_of_a_resting_culture():
+    record = switching(Bench(20, 4).scenario(), "linearity_steps")
+    fit = fit_linearity(*record.series, do_sat_mg_l=8.6, **record.reactor)
+    assert fit.curve is None
+    assert fit.kla_per_h.value == pytest.approx(20, rel=0.03)
 
 
 def test_a_pump_that_is_slow_to_start_gets_its_curve():

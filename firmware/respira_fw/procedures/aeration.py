@@ -42,8 +42,10 @@ def _calibrate(instrument: "Instrument", air: Air) -> "Procedure":
             "points": points,
         }
         instrument.store("aeration", record, changes)
-        outcome["stored"] = True
-        outcome["text"] = "aeration calibrated: kLa {:.2f} /h".format(values["kla_per_h"])
+        outcome["stored"], outcome["quality"] = True, quality
+        outcome["text"] = "aeration calibrated: kLa {:.2f} +/- {:.2f} /h, quality {}".format(
+            values["kla_per_h"], margins["kla_per_h"], quality
+        )
     except (Interrupted, ValueError) as error:
         outcome["reason"] = str(error)
         outcome["text"] = "aeration calibration failed, old values kept: " + str(error)

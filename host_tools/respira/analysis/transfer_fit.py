@@ -47,9 +47,10 @@ class Balance:
         fitted: Array = self.record.do_mg_l - unexplained + slow
         return fitted
 
-    def linear_start(self, lags_s: Array) -> Array:
+    def linear_start(self, lags_s: Array, trend: Trend | None = None) -> Array:
+        """The best parameters for given lags."""
         readings, columns = (self.record.blocks(term) for term in self._terms(lags_s))
-        trend = Trend.typical(len(readings))
+        trend = trend or Trend.typical(len(readings))
         linear = np.linalg.lstsq(trend.whiten(columns), trend.whiten(readings), rcond=None)[0]
         return np.concatenate([lags_s, linear])
 

@@ -1,5 +1,6 @@
 """The share of full kLa that each duty gives, from a record of duties held in turn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from respira.analysis.intervals import Estimate
-from respira.analysis.oxygen_balance import Array, Record, sensitivities
+from respira.analysis.oxygen_balance import Array, Record, Trend, sensitivities
 from respira.analysis.transfer_fit import FIRST_KLA, Balance, Search
 from respira.calibration.guide import Failed
 from respira_fw.procedures.linearity_steps import SPANS
@@ -18,6 +19,7 @@ _SHORTEST_HOLD_S = 20.0
 _FEWEST_DUTIES = 5
 _BENT_CHANCE = 0.002  # of calling a linear reactor bent
 _MISFIT_CHANCE = 0.02
+_SATURATION_SD_MG_L = 0.3  # of the one given
 
 
 @dataclass(frozen=True)
@@ -52,18 +54,42 @@ def fit_linearity(
         )
     nodes = np.r_[0.0, duties, 1.0]
     airs = [np.interp(record.duty, nodes, weights) for weights in np.eye(len(nodes))[1:]]
-    balance = Balance(record, airs, do_sat_mg_l, dilution_per_h, inflow_do_mg_l)
-    search = Search(balance, probe_lag_s, 0.5)
-    best = search.settle(aeration_lag_s, probe_lag_s)
+
+    def balance_at(sat_mg_l: float) -> Balance:
+        return Balance(record, airs, sat_mg_l, dilution_per_h, inflow_do_mg_l)
+
+    # Duties are held at different DO, so a wrong saturation would pass for a bent curve.
+    search = Search(balance_at(do_sat_mg_l), probe_lag_s, 0.5)
+    lags_s = search.settle(aeration_lag_s, probe_lag_s).x[:2]
+    saturation = _likeliest_saturation(balance_at, do_sat_mg_l, lags_s, search.trend)
+    search = Search(balance_at(saturation.value), probe_lag_s, 0.5)
+    best = search.settle(*lags_s)
 
     def figures(parameters: Array) -> Array:
         return np.append(parameters[FIRST_KLA:-1] / (parameters[-1] or 1e-9), parameters[-1])
 
     covariance = search.covariance(best, sensitivities(figures, best.x))
     values, margins = figures(best.x), search.deviations_per_margin * np.sqrt(np.diag(covariance))
-    kla_per_h = Estimate(float(values[-1]), float(margins[-1]))
+    deficit_mg_l = saturation.value - np.average(record.do_mg_l[:-1], weights=record.duty)
+    by_saturation = values[-1] * saturation.margin / max(deficit_mg_l, 0.01)
+    kla_per_h = Estimate(float(values[-1]), float(np.hypot(margins[-1], by_saturation)))
     curve = _simplest_curve(duties, values[:-1], covariance[:-1, :-1])
     return LinearityFit(kla_per_h, duties, values[:-1], margins[:-1], curve)
+
+
+def _likeliest_saturation(
+    balance_at: Callable[[float], Balance], given_mg_l: float, lags_s: Array, trend: Trend
+) -> Estimate:
+    """Near the one given, unless the record shows otherwise."""
+    tried_mg_l = given_mg_l + _SATURATION_SD_MG_L * np.linspace(-4.0, 4.0, 81)
+    misfits = ((tried_mg_l - given_mg_l) / _SATURATION_SD_MG_L) ** 2
+    for index, balance in enumerate(map(balance_at, tried_mg_l)):
+        misses = trend.whiten(balance.trend_mg_l(balance.linear_start(lags_s, trend)))
+        misfits[index] += len(misses) * np.log(misses @ misses + 1e-30)
+    weights = np.exp(-0.5 * (misfits - misfits.min()))
+    mean_mg_l = np.average(tried_mg_l, weights=weights)
+    variance = np.average((tried_mg_l - mean_mg_l) ** 2, weights=weights)
+    return Estimate(float(mean_mg_l), 2.0 * float(np.sqrt(variance)))
 
 
 def _simplest_curve(duties: Array, shares: Array, covariance: Array) -> Array | None:

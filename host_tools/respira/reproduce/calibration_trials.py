@@ -1,7 +1,7 @@
 """Calibrations and air-off checks on simulated reactors whose truth is known."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from respira.analysis.intervals import Estimate
 from respira.calibration.aeration import fit_switching
@@ -15,7 +15,14 @@ DO_SAT_MG_L = 8.0
 
 _LONGEST_S = 4 * 3600
 
-Found = tuple[Estimate, Estimate] | None  # kLa and saturation; None if the fit was refused
+
+class Stored(NamedTuple):
+    kla_per_h: Estimate
+    do_sat_mg_l: Estimate
+    quality: str
+
+
+Found = Stored | None  # None if the fit was refused
 
 
 @dataclass(frozen=True)
@@ -71,9 +78,8 @@ def reported(simulation: Simulation, kind: str) -> dict[str, Any]:
 def calibrate(bench: Bench, seed: int, target: str = "cpython") -> tuple[Found, Found]:
     """What the laptop and the board make of the same hour, from wrong guesses."""
     simulation = run_procedure(bench.scenario(bench.wrong_guesses(seed)), "aeration", seed, target)
-    by_board = reported(simulation, "calibration")
     hour = Switching(simulation.settings, simulation.rows[:DEFAULT_DURATION_S], "")
-    return _by_laptop(hour), _found(by_board) if by_board["stored"] else None
+    return _by_laptop(hour), _by_board(reported(simulation, "calibration"))
 
 
 def check(bench: Bench, kla_left: float, seed: int) -> dict[str, Any]:
@@ -88,13 +94,16 @@ def _by_laptop(switching: Switching) -> Found:
         figures = {name: each for name, each in vars(fit).items() if isinstance(each, Estimate)}
         values = {name: each.value for name, each in figures.items()}
         margins = {name: each.margin for name, each in figures.items()}
-        judge(values | {"temperature_c": switching.temperature_c}, margins, switching.settings)
+        values["temperature_c"] = switching.temperature_c
+        quality, _ = judge(values, margins, switching.settings)
     except ValueError:
         return None
-    return fit.kla_per_h, fit.do_sat_mg_l
+    return Stored(fit.kla_per_h, fit.do_sat_mg_l, quality)
 
 
-def _found(outcome: dict[str, Any]) -> Found:
+def _by_board(outcome: dict[str, Any]) -> Found:
+    if not outcome["stored"]:
+        return None
     values, margins = outcome["values"], outcome["margins"]
     kla, saturation = (Estimate(values[n], margins[n]) for n in ("kla_per_h", "do_sat_mg_l"))
-    return kla, saturation
+    return Stored(kla, saturation, outcome["quality"])

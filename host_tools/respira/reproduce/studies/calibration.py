@@ -24,6 +24,7 @@ BENCHES = {
     "60, 100, 8": Bench(60, 100),
     "60, 100, 60": Bench(60, 100, 60),
     "5, 2, 8": Bench(5, 2),
+    "5, 10, 8": Bench(5, 10),
     "5, 20, 60": Bench(5, 20, 60),
     "13.7, 20, 8; noise 0.1": Bench(noise_mg_l=0.1),
 }
@@ -43,7 +44,7 @@ CURVES = {
 }
 CURVES_SAT_MG_L = 8.9
 
-_REACTOR = "Reactor: kLa, OUR, lag"
+_REACTOR = "kLa, OUR, lag"
 
 
 def run(folder: Path, progress: Progress) -> list[Comparison]:
@@ -62,31 +63,34 @@ def _calibrations(found: dict[str, list[tuple[Found, Found]]]) -> Comparison:
         for name, pairs in found.items()
         for side, by in enumerate(("laptop", "board"))
     ]
-    header = ("Stored", "On target", "kLa rms %", "Worst %", "Sat. worst", "Covered")
+    header = ("Stored", "On target", "Good", "RMS %", "Worst %", "Sat. worst", "Covered")
     notes = [
         f"Counts are of {len(SEEDS)} seeds. On target: kLa within {100 * KLA_TARGET:g} % and"
-        f" saturation within {SATURATION_TARGET_MG_L:g} mg/L. Covered: the 95 % interval holds the"
-        " true kLa.",
+        f" saturation within {SATURATION_TARGET_MG_L:g} mg/L. Good: of those stored with that"
+        " quality, how many are on target. Covered: the 95 % interval holds the true kLa.",
         "Every starting guess (kLa, saturation and both lags) is half or twice the truth. Laptop"
         " and board fit the same hour; on Silva's reactor the firmware runs with 32-bit floats.",
         "Units: /h, mg/L/h, s. K, the half-saturation of uptake, and the noise are in mg/L.",
     ]
-    return Comparison("Aeration calibration", (_REACTOR, "Fit by", *header), rows, notes)
+    return Comparison("Aeration calibration", (_REACTOR, "By", *header), rows, notes)
 
 
 def _scores(bench: Bench, found: list[Found]) -> tuple[object, ...]:
     kept = [each for each in found if each]
     if not kept:
-        return 0, 0, None, None, None, 0
-    kla = np.array([abs(each.value / bench.kla_per_h - 1.0) for each, _ in kept])
-    saturation = np.array([abs(each.value - DO_SAT_MG_L) for _, each in kept])
+        return 0, 0, None, None, None, None, 0
+    kla = np.array([abs(each.kla_per_h.value / bench.kla_per_h - 1.0) for each in kept])
+    saturation = np.array([abs(each.do_sat_mg_l.value - DO_SAT_MG_L) for each in kept])
+    on_target = (kla <= KLA_TARGET) & (saturation <= SATURATION_TARGET_MG_L)
+    good = np.array([each.quality == "good" for each in kept])
     return (
         len(kept),
-        int(np.sum((kla <= KLA_TARGET) & (saturation <= SATURATION_TARGET_MG_L))),
+        int(on_target.sum()),
+        f"{on_target[good].sum()} of {good.sum()}",
         f"{100 * np.sqrt(np.mean(kla**2)):.1f}",
         f"{100 * kla.max():.1f}",
         f"{saturation.max():.3f}",
-        sum(abs(each.value - bench.kla_per_h) <= each.margin for each, _ in kept),
+        sum(abs(each.value - bench.kla_per_h) <= each.margin for each, *_ in kept),
     )
 
 
@@ -131,7 +135,10 @@ def _plot(found: dict[str, list[tuple[Found, Found]]], path: Path) -> None:
     panel.axvspan(-100 * KLA_TARGET, 100 * KLA_TARGET, color=figures.GREEN, alpha=0.12, lw=0)
     for side, by in enumerate(("Laptop", "Board")):
         dots = [
-            (100 * (fit[0].value / BENCHES[name].kla_per_h - 1.0), place + 0.3 * side - 0.15)
+            (
+                100 * (fit.kla_per_h.value / BENCHES[name].kla_per_h - 1.0),
+                place + 0.3 * side - 0.15,
+            )
             for place, (name, pairs) in enumerate(found.items())
             for pair in pairs
             if (fit := pair[side])
