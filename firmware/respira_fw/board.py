@@ -6,7 +6,6 @@ from respira_fw.link.exchange import Exchange
 from respira_fw.link.requests import Requests
 from respira_fw.probe import Probe
 from respira_fw.recall import recall
-from respira_fw.restart import DEPLOYING
 from respira_fw.sample import DUTY
 from respira_fw.storage import Storage
 
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 WATCHDOG_MS = 8000  # the RP2040 allows no more than 8388
 PULSE_AT_MS = 40  # into the period: the step is done by then, so pulses start evenly
 LENT_FOR_S = 45  # after the last word of a lockstep, the board takes its pumps back
-_UNARMED_S = 60
+_STEADY_S = 60  # a board that has run for so long is in no crash loop
 _THERMOMETER_AT_MS = 800
 _QUIET_MS = 10  # before a job or an edge, the link is left alone
 _COLLECTION_MS = 30
@@ -58,9 +57,7 @@ class Board:
         self._save_after_s = 0
         self._duty = 0.0
         self._pumped_ms = 0
-        self._watchdog: Any = None
-        if restart.reason != DEPLOYING:
-            self._watchdog = chip.machine.WDT(timeout=WATCHDOG_MS)
+        self._watchdog = chip.machine.WDT(timeout=WATCHDOG_MS)
         self._jobs = self._periods()
         self._job_at = next(self._jobs)
         chip.kbd_intr(-1)  # the link itself tells Ctrl-C from noise
@@ -167,8 +164,7 @@ class Board:
             )
             outputs.spares.drive(instrument.spare_outputs)
             self.history.add_sample(sample)
-        if self._watchdog:
-            self._watchdog.feed()
+        self._watchdog.feed()
         return pulse_ms
 
     def _control(self, elapsed_s: int) -> "Any":
@@ -198,9 +194,7 @@ class Board:
         instrument.warn("settings_lost", self._storage.damaged)
         if self._probe.warm and not restart.probe_is_warm:
             restart.note_probe_warm()
-        if self._uptime_s >= _UNARMED_S and not self._watchdog:
-            self._watchdog = self.chip.machine.WDT(timeout=WATCHDOG_MS)
-        if self._uptime_s == _UNARMED_S:
+        if self._uptime_s == _STEADY_S:
             restart.forget()
         self._exchange.lines_heard = 0
         self.chip.gc.collect()

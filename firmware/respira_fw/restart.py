@@ -5,9 +5,9 @@ if TYPE_CHECKING:
     from respira_fw.hardware.chip import Chip
 
 NOTE = "restart.txt"  # a reason, then perhaps a space and details
-DEPLOYING = "deploying"  # this one also leaves the watchdog unarmed for a while
+FORMER_SETTINGS = "former.json"  # of the last board file, until a deployment has finished
 _WARM = "probe-warm.txt"  # the probe has polarised since the last power-up
-_NOTED = (DEPLOYING, "deployed", "crash", "interrupted")
+_NOTED = ("deployed", "crash", "interrupted")
 
 
 class Restart:
@@ -20,7 +20,7 @@ class Restart:
         powered_up = cause in (machine.PWRON_RESET, 0)
         noted, _, detail = self._read(NOTE).partition(" ")
         self.detail = ""
-        if noted in _NOTED and (not powered_up or noted.startswith("deploy")):
+        if noted in _NOTED and (not powered_up or noted == "deployed"):
             self.reason, self.detail = noted, detail
         else:
             by_watchdog = cause == machine.WDT_RESET
@@ -33,6 +33,9 @@ class Restart:
 
     def forget(self) -> None:
         self._remove(NOTE)
+
+    def finish_deployment(self) -> None:
+        self._remove(FORMER_SETTINGS)
 
     def note(self, text: str) -> None:
         self._write(NOTE, text[:200])

@@ -35,6 +35,9 @@ class Requests:
             reply = {"boot": self._boot, "minutes": minutes}
         elif verb == "hello":
             reply = self._hello(arguments)
+        elif verb == "deployed":
+            board.restart.finish_deployment()
+            reply = {}
         elif verb.startswith("lockstep."):
             reply = self._lockstep(verb[9:], arguments)
         else:
@@ -68,6 +71,7 @@ class Requests:
             "micropython": ".".join([str(part) for part in sys.implementation.version[:3]]),
             "id": hexlify(board.chip.machine.unique_id()).decode(),
             "board": board.wiring["name"],
+            "chip": board.wiring["chip"],
             "spare_relays": len(board.outputs.spares.pins),
             "boot": self._boot,
             "now": board.history.samples.newest,

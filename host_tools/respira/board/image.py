@@ -1,12 +1,38 @@
 """The firmware as it goes onto a board: compiled, since a chip has no RAM to compile it in."""
 
+import json
 import subprocess
+import tempfile
 from pathlib import Path
 
 import mpy_cross
 
+from respira.board.wiring import Wiring
 from respira.errors import RespiraError
 from respira.resources import FIRMWARE_MAIN, FIRMWARE_PACKAGE
+from respira_fw.app import WIRING_FILES
+
+HOLDING_MARK = b"# Left by an unfinished `respira deploy`."
+
+
+def board_files(wiring: Wiring) -> dict[str, bytes]:
+    """All that a deployed board holds, by path."""
+    with tempfile.TemporaryDirectory(prefix="respira-") as name:
+        folder = Path(name)
+        files = {path.as_posix(): (folder / path).read_bytes() for path in build_image(folder)}
+    return files | dict.fromkeys(WIRING_FILES, json.dumps(wiring, sort_keys=True).encode())
+
+
+def holding_program(wiring: Wiring) -> bytes:
+    """The main.py of a board whose firmware is not whole. It needs no other file."""
+    safe_on = wiring["pumps"]["safe"] == "on"
+    lines = [HOLDING_MARK.decode(), "from machine import Pin"]
+    for name, on in (("pumps", safe_on), ("stirrer", safe_on), ("spares", False)):
+        if name in wiring:
+            level = int(on == (wiring[name]["active"] == "high"))
+            lines += [f"Pin({pin}, Pin.OUT, value={level})" for pin in wiring[name]["pins"]]
+    lines.append("print('Respira is not fully installed. Run `respira deploy` again.')\n")
+    return "\n".join(lines).encode()
 
 
 def build_image(folder: Path) -> list[Path]:

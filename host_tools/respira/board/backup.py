@@ -1,0 +1,191 @@
+"""A board's settings, calibrations and models in a TOML file, and back again."""
+
+import json
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from respira import settings as host_settings
+from respira.board.connection import Hello
+from respira.board.link import Link, Refused
+from respira.board.ports import LinkLost
+from respira.errors import RespiraError
+from respira.user_toml import read_toml, refuse_unknown
+from respira_fw import commands
+from respira_fw.instrument import Instrument
+from respira_fw.link.frames import MAX_MESSAGE_BYTES
+
+FORMAT = 1
+_HEADING = "# A Respira board's settings and calibrations. Put them back with `respira restore`.\n"
+# The first two hold at the temperature that the third gives, and are wrong at any other.
+_INSEPARABLE = ("reactor.kla_per_h", "reactor.do_sat_mg_l", "reactor.reference_temperature_c")
+
+Request = tuple[str, dict[str, Any]]
+
+
+@dataclass
+class Backup:
+    board_id: str
+    settings: dict[str, Any]
+    records: dict[str, dict[str, Any]]
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Restoration:
+    settings: dict[str, Any]  # those that changed
+    records: list[str]  # likewise
+    former: Path | None  # a backup of what the board held, if anything changed
+    warnings: list[str]
+
+
+def is_same(one: Any, other: Any) -> bool:
+    """As far as a board's 32-bit floats can tell."""
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(is_same, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-6)
+    return bool(one == other)
+
+
+def fetch_backup(link: Link, hello: Hello) -> Backup:
+    if running := link.request("status")["procedure"]:
+        raise RespiraError(
+            f"The board is running its {running}, which may have changed settings for the time"
+            " being. Try again when that has ended."
+        )
+    backup = Backup(hello["id"], link.request("get")["settings"], {})
+    for name in link.request("records")["names"]:
+        record = link.request("record", name=name)["record"]
+        if record is None:
+            backup.warnings.append(f"The board's {name} record is damaged, and was left out.")
+        else:
+            backup.records[name] = record
+    return backup
+
+
+def write_backup(backup: Backup, path: Path | None, label: str = "backup") -> Path:
+    """To `path`, or else to a dated file. No file is ever overwritten."""
+    now = datetime.now().astimezone().replace(microsecond=0)
+    sections: dict[str, dict[str, Any]] = {}
+    for name, value in sorted(backup.settings.items()):
+        section, _, key = name.partition(".")
+        sections.setdefault(section, {})[key] = "auto" if value is None else value
+    document = {
+        "format": FORMAT,
+        "settings": sections,
+        # As JSON, since they can hold nulls, which TOML cannot.
+        "records": {name: _compact(record) for name, record in backup.records.items()},
+        "backup": {"date": now, "board_id": backup.board_id},  # last: a cut file lacks it
+    }
+    if path is None:
+        stem = f"respira-{label}_{now:%Y-%m-%d_%H%M%S}"
+        paths = (Path(f"{stem}_{n}.toml" if n > 1 else f"{stem}.toml") for n in count(1))
+        path = next(each for each in paths if not each.exists())
+    if path.exists():
+        raise RespiraError(f"{path} already exists. Choose another name.")
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(_HEADING + tomli_w.dumps(document))
+    except OSError as error:
+        if not isinstance(error, FileExistsError):
+            with suppress(OSError):
+                path.unlink()
+        raise RespiraError(f"Cannot write {path}: {error.strerror}.") from error
+    return path
+
+
+def read_backup(path: Path) -> Backup:
+    document = read_toml(path, FORMAT)
+    about, records = document.get("backup"), document.get("records", {})
+    tables = (about, records, document.get("settings"))
+    if not all(isinstance(table, dict) for table in tables) or "board_id" not in (about or {}):
+        raise RespiraError(f"{path} was not made by `respira backup`, or its end is missing.")
+    try:
+        refuse_unknown(document, ("settings", "records", "backup"), "top level")
+        settings = host_settings.check(host_settings.flatten(document["settings"]))
+        if 0 < sum(name in settings for name in _INSEPARABLE) < len(_INSEPARABLE):
+            raise RespiraError(f"{', '.join(_INSEPARABLE)} go together: give all or none.")
+        parsed = {name: _record(name, text) for name, text in records.items()}
+    except RespiraError as error:
+        raise RespiraError(f"{path.name}: {error}") from error
+    return Backup(str(document["backup"]["board_id"]), settings, parsed)
+
+
+def restore(link: Link, hello: Hello, backup: Backup) -> Restoration:
+    """What the board would refuse is found first, and what it holds is saved first."""
+    present = fetch_backup(link, hello)
+    changes = {
+        name: value
+        for name, value in backup.settings.items()
+        if not is_same(present.settings.get(name, ...), value)
+    }
+    sent = dict(changes)
+    if any(name in changes for name in _INSEPARABLE):
+        sent |= {name: backup.settings[name] for name in _INSEPARABLE}
+    records = {name: r for name, r in backup.records.items() if present.records.get(name) != r}
+    requests = _requests(sent, records)
+    _rehearse(present, requests)
+    former = write_backup(present, None, "before-restore") if requests else None
+    try:
+        for verb, arguments in requests:
+            link.request(verb, **arguments)
+    except (LinkLost, Refused) as error:
+        raise RespiraError(
+            f"{error} The restore may be partial: run it again, or restore {former}."
+        ) from error
+    warnings = [
+        f"The board keeps its own {name} record, since the backup has none."
+        for name in present.records
+        if name not in backup.records
+    ]
+    if backup.board_id != present.board_id:
+        warnings.append(
+            "The backup is of another board, whose converter reads a little differently. Run"
+            " `respira calibrate probe`, and check that relay.kind suits this one."
+        )
+    return Restoration(changes, sorted(records), former, warnings)
+
+
+def _requests(settings: dict[str, Any], records: dict[str, dict[str, Any]]) -> list[Request]:
+    """Settings go last, all at once."""
+    requests: list[Request] = [
+        ("store", {"name": name, "record": record}) for name, record in records.items()
+    ]
+    return [*requests, ("set", {"settings": settings})] if settings else requests
+
+
+def _rehearse(present: Backup, requests: list[Request]) -> None:
+    """The laptop's copy of the firmware takes the requests first."""
+    known = host_settings.declarations()
+    if set(present.settings) != set(known):
+        raise RespiraError("The board has another version of the firmware. Run `respira deploy`.")
+    try:
+        instrument = Instrument(present.settings, dict(present.records))
+        for verb, arguments in requests:
+            if len(_compact(arguments).encode()) > MAX_MESSAGE_BYTES:
+                raise ValueError(f"a record may have {MAX_MESSAGE_BYTES} bytes at most")
+            commands.execute(instrument, verb, arguments)
+    except ValueError as error:
+        raise RespiraError(f"Nothing was restored: {error}.") from error
+
+
+def _record(name: str, text: object) -> dict[str, Any]:
+    try:
+        record = json.loads(text) if isinstance(text, str) else None
+        _compact(record)  # refuses NaN, which Python would let through
+    except (ValueError, RecursionError):
+        record = None
+    if not isinstance(record, dict):
+        raise RespiraError(f"the record {name} is damaged. Remove its line to restore the rest.")
+    return record
+
+
+def _compact(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
