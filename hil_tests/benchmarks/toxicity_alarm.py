@@ -1,6 +1,6 @@
 """The toxicity alarm's delay, misses, false alarms and cost, on simulated reactors.
 
-python -m hil_tests.benchmarks.toxicity_alarm [SEEDS]
+python -m hil_tests.benchmarks.toxicity_alarm [DAYS]
 """
 
 import statistics
@@ -17,12 +17,14 @@ from respira.hil.simulation import ClosedLoop, starting_settings
 from respira_fw.instrument import Instrument
 
 DAY_S = 86400
-SHOCK_S = 7200
+SHOCK_S = 3600
 ROUGH = {"probe_lag_s": 30.0, "noise_mg_l": 0.03}
 BASIC = {"estimator.model": "basic"}
+CYCLES = load_experiment("sequencing-batch")
 
 
-def alarms_s(scenario, seed, settings=None, operator=None):
+def alarms_s(scenario, seed, settings=None):
+    operator = Rehearsal(CYCLES) if scenario.name == CYCLES.name else None
     plant = scenario.create_plant(seed)
     with lockstep("cpython", starting_settings(scenario, plant, settings)) as rig:
         loop = ClosedLoop(rig, plant, scenario)
@@ -49,6 +51,8 @@ def pulses(days, plant=None):
 
 def delays(seeds):
     toxic = load_scenario("toxic-shock")
+    mid_fill = ScenarioEvent(6 * 3600 + 300, {"toxicant_mg_l": 80.0})
+    toxic_fill = replace(default_scenario(CYCLES), duration_s=7 * 3600, events=(mid_fill,))
     cases = [(f"{percent} % fall", shock(percent), None) for percent in (20, 30, 50, 80)]
     cases += [
         ("50 % fall, slow noisy probe", shock(50, ROUGH), None),
@@ -56,6 +60,7 @@ def delays(seeds):
         ("50 % fall, basic filter", shock(50), BASIC),
         ("50 % fall, wandering OUR", shock(50, walk=0.07), None),
         ("toxic-shock", toxic, None),
+        ("poison in a sequencing batch's fill", toxic_fill, None),
     ]
     for name, scenario, settings in cases:
         at_s = scenario.events[0].at_s
@@ -71,7 +76,6 @@ def false_alarms(seeds):
     swinging = replace(slow, duration_s=DAY_S, plant=slow.plant | {"our_walk_mg_l_h": 0.01})
     wandering = replace(steady, plant=steady.plant | {"our_walk_mg_l_h": 0.07})
     first_meal = ScenarioEvent(0, {"acetate_mg_l": 100.0})
-    cycles = load_experiment("sequencing-batch")
     cases = [
         ("steady OUR", steady, None),
         ("steady OUR, kLa set 40 % too high", steady, {"reactor.kla_per_h": 19.2}),
@@ -82,19 +86,17 @@ def false_alarms(seeds):
             pulses(1, ROUGH),
             {"relay.kind": "mechanical"},
         ),
-        ("sequencing-batch", default_scenario(cycles), None),
+        ("sequencing-batch", default_scenario(CYCLES), None),
         ("wandering OUR", wandering, None),
-        ("food runs out, never seen unfed before", replace(pulses(1), events=(first_meal,)), None),
+        (
+            "food runs out, never seen unfed before",
+            replace(pulses(0.25), events=(first_meal,)),
+            None,
+        ),
     ]
     for name, scenario, settings in cases:
-        count = 0
-        for seed in seeds:
-            operator = Rehearsal(cycles) if name == cycles.name else None
-            count += len(alarms_s(scenario, seed, settings, operator))
-        yield name, count, len(seeds)
-    starts = range(24 * len(seeds))
-    count = sum(len(alarms_s(slow, seed, BASIC)) for seed in starts)
-    yield "first hours of slow-probe, basic filter", count, len(seeds)
+        count = sum(len(alarms_s(scenario, seed, settings)) for seed in seeds)
+        yield name, count, len(seeds) * min(scenario.duration_s, DAY_S) / DAY_S
 
 
 def cost():
@@ -110,8 +112,8 @@ def cost():
 
 
 def main():
-    seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 5)
-    many = range(2 * len(seeds))
+    seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 2)
+    many = range(5)
     print(
         *table(("Shock", "Found", "Median delay (s)", "Longest (s)"), delays(many)), "", sep="\n"
     )

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import pytest
 
+from respira.experiments import load_experiment
+from respira.experiments.rehearsal import Rehearsal
 from respira.hil.rig import lockstep
 from respira.hil.scenario import Scenario, ScenarioEvent, load_scenario
 from respira.hil.simulation import simulate
@@ -63,6 +65,20 @@ def test_other_falls_raise_no_alarm(events):
     assert not alarms(with_our(events=events))
 
 
+@pytest.mark.parametrize(("our_after_mg_l_h", "expected"), [(8.0, 1), (30.0, 0)])
+def test_a_poison_that_comes_in_with_a_fill_is_told(tmp_path, our_after_mg_l_h, expected):
+    stages = [
+        'duration = "25min"',
+        'duration = "10min"\nduty = 0\nrelays = [1]',
+        'duration = "1h"',
+    ]
+    (tmp_path / "fill.toml").write_text("".join(f"[[stage]]\n{stage}\n" for stage in stages))
+    change = ScenarioEvent(1800, {"our_mg_l_h": our_after_mg_l_h})
+    scenario = Scenario("", 3000, {"our_mg_l_h": 20.0}, events=(change,))
+    run = simulate(scenario, operator=Rehearsal(load_experiment(tmp_path / "fill.toml")))
+    assert len(alarms(run)) == expected
+
+
 def test_the_alarm_can_be_switched_off():
     assert not alarms(with_our((SHOCK_S, 5.0), settings={"toxicity.alarm": False}))
 
@@ -71,6 +87,15 @@ def test_the_alarm_can_be_switched_off():
 def test_the_basic_filters_swings_behind_a_slow_probe_are_no_poison(seed):
     scenario = replace(load_scenario("slow-probe"), duration_s=5400)
     assert not alarms(simulate(scenario, seed=seed, settings={"estimator.model": "basic"}))
+
+
+def test_the_basic_filters_swing_at_a_new_set_point_is_no_poison():
+    plant = {"kla_per_h": 15.0, "probe_lag_s": 30.0, "aeration_lag_s": 15.0, "our_mg_l_h": 35.0}
+    steps = [
+        ScenarioEvent(s, settings={"control.setpoint_mg_l": v}) for s, v in ((1500, 5), (3000, 2))
+    ]
+    settings = {"estimator.model": "basic", "control.mode": "pi"}
+    assert not alarms(simulate(Scenario("", 4200, plant, settings, tuple(steps))))
 
 
 def test_a_recording_with_sparse_rows_is_judged_by_the_clock():

@@ -33,6 +33,7 @@ _SCALE = (
     "probe.zero_mv",
     "estimator.model",
 )
+_AIR = ("control.mode", "control.setpoint_mg_l", "control.manual_duty")
 
 
 class ToxicityAlarm:
@@ -52,16 +53,19 @@ class ToxicityAlarm:
         self._healthy_mg_l_h = 0.0  # the floor when the alarm was raised
         self._kla_per_h = instrument.settings["reactor.kla_per_h"]
         self._scale = [instrument.settings[name] for name in _SCALE]
+        self._air = [instrument.settings[name] for name in _AIR]
 
     def step(self) -> None:
         instrument = self._instrument
         our_mg_l_h = instrument.estimator.our_mg_l_h
         reading_mg_l = instrument.reading_mg_l
-        if instrument.fault or instrument.spare_outputs:  # spare relays fill and draw
-            self._start_over(_SETTLING_BLOCKS)
+        if instrument.fault:
+            self._start_over()
+        elif instrument.spare_outputs:  # they fill and draw
+            self._pause(_SETTLING_BLOCKS)
         elif our_mg_l_h is not None and reading_mg_l is not None:
             if reading_mg_l < _LOWEST_DO_MG_L:
-                self._start_over(_LEVEL_BLOCKS)
+                self._pause(_LEVEL_BLOCKS)
                 return
             self._sum += our_mg_l_h
             self._count += 1
@@ -73,23 +77,36 @@ class ToxicityAlarm:
     def close(self) -> None:
         self._instrument.warn("toxicity", False)
 
-    def _start_over(self, settling_blocks: int) -> None:
+    def _start_over(self) -> None:
         self._blocks.clear()
+        self._pause(_SETTLING_BLOCKS)
+
+    def _pause(self, settling_blocks: int) -> None:
+        """What follows is judged against the level before: a poison may come in with a fill."""
+        blocks = self._blocks
+        if len(blocks) < _WINDOW_BLOCKS + _LEVEL_BLOCKS - 1:
+            blocks.clear()
+        elif blocks[0] != blocks[-1]:
+            blocks[:] = [sum(blocks[:_LEVEL_BLOCKS]) / _LEVEL_BLOCKS] * len(blocks)
         self._sum, self._count, self._suspect_blocks = 0.0, 0, 0
         self._block_end_s = self._instrument.time_s + _BLOCK_S
         self._settling = max(self._settling, settling_blocks)
 
     def _follow_settings(self) -> None:
-        """A new calibration moves OUR, which is no change in the culture."""
+        """A new calibration, or a jump in the air, moves OUR with no change in the culture."""
         settings = self._instrument.settings
         scale = [settings[name] for name in _SCALE]
-        if scale != self._scale or not settings["reactor.stirrer"]:
+        air = [settings[name] for name in _AIR]
+        if scale != self._scale:
             # Never upward: a floor that is too high would take running out of food for a poison.
             ratio = min(1.0, settings["reactor.kla_per_h"] / self._kla_per_h)
             self._floors = [floor * ratio for floor in self._floors]
             self._healthy_mg_l_h *= ratio
             self._scale, self._kla_per_h = scale, settings["reactor.kla_per_h"]
-            self._start_over(_SETTLING_BLOCKS)
+            self._start_over()
+        elif air != self._air or not settings["reactor.stirrer"]:
+            self._pause(_SETTLING_BLOCKS)
+        self._air = air
 
     def _end_block(self, our_mg_l_h: float) -> None:
         self._follow_settings()
