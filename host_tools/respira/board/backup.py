@@ -18,8 +18,10 @@ from respira.board.ports import LinkLost
 from respira.errors import RespiraError
 from respira.user_toml import read_toml, refuse_unknown
 from respira_fw import commands
+from respira_fw.conditions import warning_names
 from respira_fw.instrument import Instrument
 from respira_fw.link.frames import MAX_MESSAGE_BYTES
+from respira_fw.sample import COLUMNS
 
 FORMAT = 1
 _HEADING = "# A Respira board's settings and calibrations. Put them back with `respira restore`.\n"
@@ -67,6 +69,12 @@ def fetch_backup(link: Link, hello: Hello) -> Backup:
             backup.warnings.append(f"The board's {name} record is damaged, and was left out.")
         else:
             backup.records[name] = record
+    newest = link.request("poll", t=max(hello["now"], 0), e=hello["next_event"])["samples"][-1:]
+    if newest and "settings_lost" in warning_names(newest[0][COLUMNS.index("warning")]):
+        backup.warnings.append(
+            "The board could not read all that it had saved, so this file may hold defaults."
+            " Keep your older backups."
+        )
     return backup
 
 
