@@ -29,17 +29,15 @@ def test_settler_profile_is_within_half_a_percent(steady, reference_data):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_dry_weather_is_within_one_percent(case, respira, reference_data, tmp_path):
-    # The file's two weeks are alike, so one day stands in for the lead-in's fortnight.
+def test_dry_weather_is_within_one_percent(case, respira, reference_data):
     dry = reference_data / "bsm1" / "dryinfluent.csv"
-    lead_in = tmp_path / "lead-in.csv"
-    lead_in.write_text("\n".join(dry.read_text().splitlines()[-96:]))
-    command = ("plant", "bsm1", "--control", CASES[case], "--dry", lead_in, "--influent", dry)
+    command = ("plant", "bsm1", "--control", CASES[case], "--dry", dry, "--influent", dry)
     result = json.loads(respira(*command, "--json").stdout)
 
+    assert result["warnings"] == []
     for row in rows(reference_data, "reference_dynamic.csv", case):
         expected = pytest.approx(float(row["value"]), rel=0.01)
-        if row["unit"] == "fraction":
-            # Counts of samples, which depend on the reference's own draw of sensor noise.
-            expected = pytest.approx(float(row["value"]), abs=0.01)
+        if row["metric"] == "time_over_Ntot_limit":
+            # A known miss of the 1 %: a count of 672 samples, with sensor noise in the reference.
+            expected = pytest.approx(float(row["value"]), abs=5 / 672)
         assert result[row["metric"]] == expected, row["metric"]

@@ -60,6 +60,12 @@ def test_units_in_headings_are_converted_and_gaps_are_reported(read):
     assert any("filled in" in warning for warning in influent.warnings)
 
 
+def test_a_leading_temperature_is_not_taken_for_time(read):
+    influent = read("T,Q,time (d)\n15,18000,0\n16,19000,2\n17,18000,4\n")
+    assert influent.schedule.time_d.tolist() == [0, 2, 4]
+    assert influent.schedule.values["temperature_c"].tolist() == [15, 16, 17]
+
+
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
@@ -67,7 +73,7 @@ def test_units_in_headings_are_converted_and_gaps_are_reported(read):
         ("t,Q\n0,21.477\n1,19.620\n2,18.1\n", "thousands mark"),
         ("t,Q (gal/d)\n0,18000\n2,19000\n", "Give the flow"),
         ("t,COD\n0,400\n1,500\n", "no column that the plant can use"),
-        ("Q,SNH\n18000,30\n19000,31\n", "must be time"),
+        ("Q,T\n18000,15\n19000,16\n", "no column of time"),
         ("0,1,2\n1,3,4\n2,3,4\n", "no header"),
     ],
 )

@@ -40,8 +40,12 @@ def read_influent(path: Path, layout: Layout, hints: Hints = NO_HINTS) -> Influe
     if not 2 <= table.rows <= MAX_ROWS:
         raise RespiraError(f"{path} has {table.rows:,} rows; an influent takes 2 to {MAX_ROWS:,}.")
     notes: list[str] = []
-    columns = _by_name(table, layout, notes) if table.has_header else _by_place(table, notes)
-    rows, time_d = _times(table, hints, notes)
+    time_column = _time_column(table)
+    if table.has_header:
+        columns = _by_name(table, time_column, layout, notes)
+    else:
+        columns = _by_place(table, notes)
+    rows, time_d = _times(table, time_column, hints, notes)
     values = {
         name: _checked(table, column, name, rows, time_d, notes) * _scale(name, column)
         for name, column in columns.items()
@@ -52,6 +56,17 @@ def read_influent(path: Path, layout: Layout, hints: Hints = NO_HINTS) -> Influe
         _check_flow(path, values[FLOW], layout, notes)
     warnings = [f"{path.name}: {note}" for note in dict.fromkeys([*table.warnings, *notes])]
     return Influent(Schedule(time_d, values), _length_d(time_d), warnings)
+
+
+def _time_column(table: Table) -> str:
+    first = table.names[0]
+    if not table.has_header:
+        return first
+    # A capital T is the temperature, unless it comes first and nothing else is time.
+    for name in [*(name for name in table.names if name != "T"), first]:
+        if table.kind(name) is Kind.CLOCK or headings.is_time(name):
+            return name
+    raise RespiraError(f"{table.path} has no column of time. Head one `time (d)`, or give dates.")
 
 
 def _by_place(table: Table, notes: list[str]) -> dict[str, str]:
@@ -84,12 +99,14 @@ def _by_place(table: Table, notes: list[str]) -> dict[str, str]:
     return found | dict(zip((FLOW, TEMPERATURE), rest, strict=False))
 
 
-def _by_name(table: Table, layout: Layout, notes: list[str]) -> dict[str, str]:
+def _by_name(table: Table, time_column: str, layout: Layout, notes: list[str]) -> dict[str, str]:
     known = {c.lower(): f"influent.{c}" for c in COMPONENTS}
     known |= {"t": TEMPERATURE, "snh4": "influent.SNH", "sno3": "influent.SNO"}
     found: dict[str, str] = {}
     unknown = []
-    for column in table.names[1:]:
+    for column in table.names:
+        if column == time_column:
+            continue
         key = re.sub(r"[^a-z\d]", "", re.split(r"[(\[]| m?g\b|_mg_l|_g_m3", fold(column))[0])
         if column in layout.inputs:
             name = column
@@ -108,8 +125,8 @@ def _by_name(table: Table, layout: Layout, notes: list[str]) -> dict[str, str]:
         found[name] = column
     if not found:
         raise RespiraError(
-            f"{table.path} has no column that the plant can use. After time, in the first column,"
-            f" it takes Q, T and any of {', '.join(COMPONENTS)}."
+            f"{table.path} has no column that the plant can use. Besides time, it"
+            f" takes Q, T and any of {', '.join(COMPONENTS)}."
         )
     if unknown:
         notes.append(f"Columns that are not inputs of the plant were ignored: {listing(unknown)}.")
@@ -143,11 +160,8 @@ def _scale(name: str, column: str) -> float:
     return _M3_D_PER[unit]
 
 
-def _times(table: Table, hints: Hints, notes: list[str]) -> tuple[Rows, Array]:
+def _times(table: Table, column: str, hints: Hints, notes: list[str]) -> tuple[Rows, Array]:
     """The rows to use, in order, and their times in days from the first."""
-    column = table.names[0]
-    if table.has_header and table.kind(column) is Kind.NUMBER and not headings.is_time(column):
-        raise RespiraError(f"The first column of {table.path} must be time, not {column!r}.")
     unit = headings.time_unit(column) or "d"
     timeline = read_timeline(table, (column,), replace(hints, time_unit=unit))
     notes += timeline.warnings
