@@ -1,6 +1,9 @@
 """The guided calibrations and the self-test, on a whole simulated board."""
 
 import json
+import os
+import select
+import time
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
@@ -10,6 +13,7 @@ from respira.board.session import open_session
 from respira.calibration.aeration import calibrate_aeration
 from respira.calibration.probe import calibrate_probe
 from respira.calibration.self_test import run_self_test
+from respira.cli.guiding import TerminalGuide
 from respira.errors import RespiraError
 from respira.hil.scenario import ScenarioEvent
 from respira.reproduce.calibration_trials import Bench
@@ -83,6 +87,37 @@ def test_a_new_probe_is_calibrated_after_its_warm_up_and_then_reads_true(tmp_pat
     assert {"format", "date", "quality"} <= record.keys()
     assert record["points"]["zero"]["signal_mv"][-1] == pytest.approx(250, abs=10)
     assert len(json.dumps(record)) < 6000
+
+
+def test_control_resumes_only_once_a_slow_probe_reads_the_reactor_again(tmp_path):
+    bench = make_bench(probe_lag_s=40)
+    with connected(bench) as session:
+        calibration = calibrate_probe(session, Technician(bench), tmp_path, zero=True)
+        session.poll()
+        assert session.latest["do_mg_l"] == pytest.approx(bench.plant.do_mg_l, abs=0.15)
+    assert "put back" not in " ".join(calibration.warnings)
+
+
+def test_a_probe_left_in_its_beaker_is_pointed_out(tmp_path):
+    bench = make_bench()
+    with connected(bench) as session:
+        forgetful = Technician(bench, {"reactor": lambda: None})
+        calibration = calibrate_probe(session, forgetful, tmp_path, zero=False)
+    assert "Make sure that it is in the reactor" in calibration.warnings[-1]
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="it needs a pseudo-terminal")
+def test_an_enter_typed_before_the_question_does_not_answer_it(monkeypatch):
+    keyboard, terminal = os.openpty()
+    with open(keyboard, "wb", 0) as keys, open(terminal) as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        keys.write(b"\n")
+        select.select([stdin], [], [])
+        done = TerminalGuide().ask("Put the probe back")
+        keys.write(b"\x04")  # end of input, which a stray Enter would have come before
+        with pytest.raises(EOFError):
+            while not done():
+                time.sleep(0.001)
 
 
 @pytest.mark.parametrize(

@@ -28,10 +28,12 @@ _LONGEST_SETTLING_S = 1800.0
 _USUAL_SETTLING_S = 180.0
 _LONGEST_SILENCE_S = 20
 _JUDGE_EVERY_S = 5
+_CATCH_UP_LAGS = 7.0
 _STEADY_C = 0.2
 _LEAST_SPAN_MV = 2.0
 _LEAST_SPAN_NOISES = 25.0
 _NOTABLE_CHANGE = 0.15  # of the span
+_LEAST_MOVE = 0.01  # of the span
 _STALE_SATURATION = 0.02
 _POINTS = 80  # kept on the board from each visit
 
@@ -64,7 +66,7 @@ def calibrate_probe(session: Session, guide: Guide, folder: Path, zero: bool) ->
             step = _conclude(calibration, session, visits)
         except Failed as error:
             calibration.reason = str(error)
-        bench.move("reactor")
+        bench.put_back()
     except (KeyboardInterrupt, EOFError, LinkLost) as error:
         # Control must not resume on a probe that may be in a beaker.
         cause = str(error) or f"Stopped, with the {'new' if calibration.stored else 'old'} values."
@@ -73,6 +75,13 @@ def calibrate_probe(session: Session, guide: Guide, folder: Path, zero: bool) ->
             " it there, in about an hour, or until `respira calibrate probe` is run to its end."
         ) from error
     session.command("stop")
+    if calibration.stored and _never_left(
+        [*visits.values()][-1].level, bench.rows, session.settings
+    ):
+        calibration.warnings.append(
+            "The signal did not change when the probe was put back. Make sure that it is in the"
+            " reactor: the air now follows its reading."
+        )
     series = column(bench.rows, "time_s"), column(bench.rows, "signal_mv")
     levels = {place: visit.level for place, visit in visits.items()}
     calibration.plot = plots.probe(*series, levels, step, folder / "probe.png")
@@ -97,6 +106,18 @@ class _Bench:
                 self.rows += poll_rows(session)
             self._wait_for(len(self.rows) + 1)  # after a lost link, older rows may still come
         session.mark(f"probe in {place}")
+
+    def put_back(self) -> None:
+        """The probe's own way back to the reactor's DO would pass for a burst of uptake."""
+        self.move("reactor")
+        moved, wait_s = (
+            len(self.rows),
+            round(_CATCH_UP_LAGS * self._session.settings["probe.lag_s"]),
+        )
+        with self._guide.progress("Waiting for the probe to follow") as progress:
+            for waited_s in range(wait_s):
+                progress(waited_s / wait_s)
+                self._wait_for(moved + waited_s + 1)
 
     def visit(self, place: str, other_end_mv: float) -> _Visit:
         asked = len(self.rows)
@@ -150,6 +171,12 @@ def _settled(rows: list[Row], other_end_mv: float) -> tuple[Level, float | None]
     if not len(temperature_c):
         return level, None
     return (level, float(temperature_c.mean())) if np.ptp(temperature_c) <= _STEADY_C else None
+
+
+def _never_left(level: Level, rows: list[Row], settings: dict[str, Any]) -> bool:
+    span_mv = abs(settings["probe.air_mv"] - settings["probe.zero_mv"])
+    moved_mv = np.abs(column(rows[-_JUDGE_EVERY_S:], "signal_mv") - level.signal_mv.value)
+    return bool(np.median(moved_mv) < _LEAST_MOVE * span_mv + level.noise_mv)
 
 
 def _check_span(span_mv: float, noise_mv: float) -> None:

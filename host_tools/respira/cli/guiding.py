@@ -15,6 +15,7 @@ class TerminalGuide:
         click.echo(text, err=True)
 
     def ask(self, text: str) -> Callable[[], bool]:
+        _drop_typed_keys()
         self.say(f"{text}. Then press Enter.")
         lines: list[str] = []
         # A thread waits for the key, so that the board is logged meanwhile.
@@ -29,3 +30,18 @@ class TerminalGuide:
 
     def progress(self, label: str) -> AbstractContextManager[Callable[[float], None]]:
         return printing.progress(label)
+
+
+def _drop_typed_keys() -> None:
+    """A stray Enter must not confirm that a probe, still in its beaker, is back in the reactor."""
+    if not sys.stdin.isatty():
+        return
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
