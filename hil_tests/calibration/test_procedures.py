@@ -42,6 +42,21 @@ def test_the_schedule_recalibrates_a_fouled_reactor_and_our_is_right_again():
     assert ratio[-1000:].mean() == pytest.approx(1, abs=0.04)
 
 
+@pytest.mark.parametrize(("in_use_per_h", "stored"), [(30.0, False), (40.0, True)])
+def test_a_rough_fit_replaces_a_sure_one_only_if_they_disagree(in_use_per_h, stored):
+    scenario = Bench(30, 40, noise_mg_l=0.03).scenario({"reactor.kla_per_h": in_use_per_h})
+
+    def operator(loop):
+        if loop.time_s == 30:
+            loop.rig.command("store", name="aeration", record={"margins": {"kla_per_h": 0.1}})
+            loop.rig.command("start", name="aeration", arguments={"duration_s": 1200})
+        return any(event.kind == "finished" for event in loop.events)
+
+    simulation = simulate(scenario, operator=operator)
+    assert reported(simulation, "calibration")["stored"] == stored
+    assert not simulation.rows[-1]["warning"]
+
+
 def test_a_calibration_that_fails_keeps_the_old_values_and_warns():
     scenario = Bench().scenario({"reactor.do_sat_mg_l": 16.0})
     scenario = replace(scenario, events=(ScenarioEvent(300, probe="missing"),))

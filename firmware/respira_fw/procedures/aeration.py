@@ -29,29 +29,39 @@ def _calibrate(instrument: "Instrument", air: Air) -> "Procedure":
         values, margins = yield from _fit(instrument, curve)
         outcome["values"], outcome["margins"] = values, margins
         quality, changes = rules.judge(values, margins, instrument.settings)
+        outcome["quality"] = quality
+        found = "kLa {:.2f} +/- {:.2f} /h".format(values["kla_per_h"], margins["kla_per_h"])
         yield None
-        points = yield from _points(curve)
-        started_s = instrument.started_unix_s
-        record = {
-            "format": rules.RECORD_FORMAT,
-            "date": started_s and rules.iso_date(started_s + instrument.time_s),
-            "by": "board",
-            "values": values,
-            "margins": margins,
-            "quality": quality,
-            "points": points,
-        }
-        instrument.store("aeration", record, changes)
-        outcome["stored"], outcome["quality"] = True, quality
-        outcome["text"] = "aeration calibrated: kLa {:.2f} +/- {:.2f} /h, quality {}".format(
-            values["kla_per_h"], margins["kla_per_h"], quality
-        )
+        if _only_confirms(instrument, values["kla_per_h"], margins["kla_per_h"]):
+            outcome["text"] = "aeration calibration agrees with the surer old one: " + found
+        else:
+            points = yield from _points(curve)
+            started_s = instrument.started_unix_s
+            record = {
+                "format": rules.RECORD_FORMAT,
+                "date": started_s and rules.iso_date(started_s + instrument.time_s),
+                "by": "board",
+                "values": values,
+                "margins": margins,
+                "quality": quality,
+                "points": points,
+            }
+            instrument.store("aeration", record, changes)
+            outcome["stored"] = True
+            outcome["text"] = f"aeration calibrated: {found}, quality {quality}"
     except (Interrupted, ValueError) as error:
         outcome["reason"] = str(error)
         outcome["text"] = "aeration calibration failed, old values kept: " + str(error)
-    instrument.warn("calibration_failed", not outcome["stored"])
+    instrument.warn("calibration_failed", bool(outcome["reason"]))
     instrument.report("calibration", outcome)
     return {"stored": outcome["stored"], "reason": outcome["reason"]}
+
+
+def _only_confirms(instrument: "Instrument", kla_per_h: float, margin_per_h: float) -> bool:
+    """A rough fit that agrees with a much surer one would only put a false step into OUR."""
+    old_margins = (instrument.records.get("aeration") or {}).get("margins", {})
+    surer: bool = 2.0 * old_margins.get("kla_per_h", margin_per_h) < margin_per_h
+    return surer and abs(kla_per_h - instrument.reactor.kla_per_h) < margin_per_h
 
 
 def _record(air: Air) -> "Generator[float | None, None, Curve]":
