@@ -70,7 +70,7 @@ def _play(
     guarded_s = blind_s = 0
     for hold in range(holds):
         instrument.progress = {"share": hold / holds}
-        if not instrument.fault:
+        if not instrument.fault and instrument.estimator.our_mg_l_h is not None:
             steady = _duty_for(instrument, middle_mg_l, 0.0)
             centre += (steady - centre) / min(hold + 1, _CENTRE_HOLDS)
         duty = min(1.0, max(0.0, centre + next(offsets)))

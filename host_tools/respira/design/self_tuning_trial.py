@@ -9,10 +9,12 @@ from respira_fw.predictive.self_tuning import SelfTuner
 
 _SAMPLE_S = 0.05
 _SAMPLES = 400
-_SAMPLES_PER_STEP = 75
+SAMPLES_PER_STEP = 75
 
 
-def rohrs_closed_loop(predictor: str, noise_sd: float, seed: int) -> tuple[float, float]:
+def rohrs_closed_loop(
+    predictor: str, noise_sd: float, seed: int, from_sample: int = 0
+) -> tuple[float, float]:
     """Jp, the sum of squared errors, and Ju, the sum of the sizes of the moves.
 
     A first-order model, which starts as y(t) = u(t-1), learns the third-order plant while the set
@@ -31,11 +33,12 @@ def rohrs_closed_loop(predictor: str, noise_sd: float, seed: int) -> tuple[float
     for sample, noise in enumerate(np.random.default_rng(seed).normal(0.0, noise_sd, _SAMPLES)):
         outputs = np.r_[numerator[1:] @ inputs - denominator[1:] @ outputs, outputs[:-1]]
         reading = float(outputs[0] + noise)
-        setpoint = 1.0 - sample // _SAMPLES_PER_STEP % 2
+        setpoint = 1.0 - sample // SAMPLES_PER_STEP % 2
         loop.observe(reading - before, move)
         loop.work()
         before, move = reading, gpc.move(setpoint - reading)
         inputs = np.r_[inputs[0] + move, inputs[:-1]]
-        squared_errors += (setpoint - reading) ** 2
-        travel += abs(move)
+        if sample >= from_sample:
+            squared_errors += (setpoint - reading) ** 2
+            travel += abs(move)
     return squared_errors, travel

@@ -8,7 +8,7 @@ from scipy.signal import cont2discrete, lfilter
 from respira.analysis import figures
 from respira.design import linear, sequences
 from respira.design.lags import Array, rms
-from respira.design.self_tuning_trial import rohrs_closed_loop
+from respira.design.self_tuning_trial import SAMPLES_PER_STEP, rohrs_closed_loop
 from respira.reproduce import Comparison, Progress
 
 SAMPLE_S = 0.05
@@ -113,35 +113,38 @@ def _ranking() -> Comparison:
 
 def _closed_loop(progress: Progress) -> Comparison:
     rows: list[tuple[object, ...]] = []
-    for noise_sd, published in _PUBLISHED_LOOP.items():
-        for method, (error, effort) in zip(METHODS, published, strict=True):
-            runs = [rohrs_closed_loop(method.lower(), noise_sd, seed) for seed in range(3)]
-            our_error, our_effort = np.mean(runs, axis=0).tolist()
-            rows.append((noise_sd**2, method, error, our_error, effort, our_effort))
-            progress(len(rows) / 6)
     notes = [
         "Jp sums the squared error, and Ju the moves. The thesis omits the set point's size, the"
-        " run's length, T and the forgetting factor, so only the order can be compared."
+        " run's length, T and the forgetting factor, so only the order can be compared.",
+        "The firmware's MSPI learns from a sample only once its whole horizon has passed, so it"
+        " keeps the first guess for longer. `later` is Jp without the first set-point step.",
     ]
-    for label, trio in (("Without noise", rows[:3]), ("With noise", rows[3:])):
-        orders = [
-            " < ".join(
-                METHODS[index] for index in np.argsort(np.array([row[column] for row in trio]))
+    for noise_sd, published in _PUBLISHED_LOOP.items():
+        errors = []
+        for method, (error, effort) in zip(METHODS, published, strict=True):
+            (our_error, our_effort), (later_error, _) = (
+                _mean_scores(method, noise_sd, start) for start in (0, SAMPLES_PER_STEP)
             )
-            for column in (2, 3)
-        ]
-        notes.append(f"{label}, Jp is published as {orders[0]} and computed as {orders[1]}.")
+            errors.append((error, our_error, later_error))
+            rows.append((noise_sd**2, method, *errors[-1], effort, our_effort))
+            progress(len(rows) / 6)
+        orders = [" < ".join(METHODS[i] for i in order) for order in np.argsort(errors, axis=0).T]
+        notes.append(
+            f"{'With' if noise_sd else 'Without'} noise, Jp is published as {orders[0]}, computed"
+            f" as {orders[1]}, and later as {orders[2]}."
+        )
     header = (
-        "Noise variance",
-        "Predictor",
-        "Jp published",
+        "Noise variance", "Predictor", "Jp published", "computed", "later", "Ju published",
         "computed",
-        "Ju published",
-        "computed",
-    )
-    return Comparison(
-        "Self-tuning predictive control, by the firmware's code", header, rows, notes
-    )
+    )  # fmt: skip
+    title = "Self-tuning predictive control, by the firmware's code"
+    return Comparison(title, header, rows, notes)
+
+
+def _mean_scores(method: str, noise_sd: float, from_sample: int) -> list[float]:
+    seeds = range(3 if noise_sd else 1)
+    runs = [rohrs_closed_loop(method.lower(), noise_sd, seed, from_sample) for seed in seeds]
+    return list(np.mean(runs, axis=0).tolist())
 
 
 def _plot(path: Path) -> None:
