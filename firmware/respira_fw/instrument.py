@@ -247,6 +247,8 @@ class Instrument:
         if not 0.0 <= wanted <= 1.0:
             wanted = 0.0 if wanted < 0.0 else 1.0
         self._wanted = wanted
+        aiming = self._law_in_charge and law.holds_setpoint
+        self._checks.aeration.aim_mg_l = setpoint_mg_l if aiming else None
         self._planned = self._relay.next_second(wanted, law.switches or not self._law_in_charge)
 
     def _advance_procedure(self) -> "float | None":

@@ -109,7 +109,6 @@ _RESTARTS = {
     "reset": "it was reset",
     "crash": "its firmware failed; please report this",
     "interrupted": "a program or Ctrl-C stopped it",
-    "deploying": "a deployment began and did not finish; run `respira deploy` again",
     "deployed": "firmware was deployed",
 }
 

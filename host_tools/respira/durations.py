@@ -21,5 +21,5 @@ def parse_duration_s(text: str) -> float:
 def format_duration(seconds: float) -> str:
     for unit in ("d", "h", "min"):
         if abs(seconds) >= 2 * SECONDS_PER[unit]:
-            return f"{seconds / SECONDS_PER[unit]:.3g} {unit}"
+            return f"{float(f'{seconds / SECONDS_PER[unit]:.3g}'):g} {unit}"
     return f"{seconds:.3g} s"

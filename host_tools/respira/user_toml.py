@@ -61,7 +61,9 @@ def refuse_unknown(table: Mapping[str, Any], known: Iterable[str], where: str) -
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word, list(known), n=1)
+    names = list(known)
+    with_unit = [name for name in names if name.startswith(f"{word}_")]
+    close = with_unit or difflib.get_close_matches(word, names, n=1)
     return f" Did you mean {close[0]}?" if close else ""
 
 

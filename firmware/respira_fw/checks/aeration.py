@@ -23,6 +23,7 @@ _TRUSTED_WINDOWS = 5  # after a test is passed
 class AerationCheck:
     def __init__(self, reactor: "Reactor") -> None:
         self.uptake_mg_l_h = 0.0  # the oxygen balance of recent, untroubled minutes
+        self.aim_mg_l: float | None = None  # the law's, above which it wants DO to fall
         self._reactor = reactor
         self.forget()
 
@@ -101,9 +102,13 @@ class AerationCheck:
         full = self._full_windows
         self.over_capacity = full >= 3 and mean_fall > -_FALLING_MG_L
         usual = self.uptake_mg_l_h
-        if usual > 1.0 and last_fall * windows_per_h > 2.0 * usual + 3.0:
+        last_fall_mg_l_h, transfer_mg_l_h = last_fall * windows_per_h, self._transfer_mg_l_h(-2)
+        coasting = transfer_mg_l_h < 0.5 * last_fall_mg_l_h  # no pump could have stopped this fall
+        if coasting and duties[-1] < _FULL_DUTY:
+            self._overloaded = False
+        elif usual > 1.0 and last_fall_mg_l_h > 2.0 * usual + 3.0:
             self._overloaded = True
-        elif now_mg_l > 2 * _EMPTY_MG_L and abs(mean_fall) < _FALLING_MG_L:
+        elif now_mg_l > 2 * _EMPTY_MG_L and (rising or mean_fall < _FALLING_MG_L):
             self._overloaded = False
 
         if self._empty_windows >= 2 and not rising:
@@ -115,7 +120,7 @@ class AerationCheck:
                     self._fail()
             elif not self._trusted_windows:
                 self._ask_for_full_air()
-        elif not self._trusted_windows and self._looks_dead(last_fall, mean_fall, windows_per_h):
+        elif not coasting and self._looks_dead(last_fall, mean_fall, windows_per_h):
             if full >= 2:
                 self._pause(max(last_fall, mean_fall))  # the mean may hold healthy minutes
             else:
@@ -124,9 +129,9 @@ class AerationCheck:
             self._pause(mean_fall)
         else:
             self.test_duty = None
-            if max(last_fall, mean_fall) < _FALLING_MG_L or duties[-1] + duties[-2] == 0.0:
-                balance = self._transfer_mg_l_h(-2) + last_fall * windows_per_h
-                self.uptake_mg_l_h += (balance - usual) * (0.3 if usual > 1.0 else 1.0)
+            if coasting or max(last_fall, mean_fall) < _FALLING_MG_L:
+                weight = 1.0 if usual <= 1.0 else 0.7 if coasting else 0.3
+                self.uptake_mg_l_h += (transfer_mg_l_h + last_fall_mg_l_h - usual) * weight
 
     def _transfer_mg_l_h(self, first: int) -> float:
         """What a sound pump would have given over two windows."""
@@ -136,16 +141,18 @@ class AerationCheck:
 
     def _looks_dead(self, last_fall: float, mean_fall: float, windows_per_h: float) -> bool:
         means = self._means_mg_l
-        if len(means) < 4 or mean_fall < _FALLING_MG_L:
+        if self._trusted_windows or self._overloaded or len(means) < 4:
+            return False
+        if mean_fall < _FALLING_MG_L:
             return False
         fall_mg_l_h, usual = mean_fall * windows_per_h, self.uptake_mg_l_h
-        if self._overloaded:
-            return False
         if self.test_duty:
             return last_fall > (0.5 * mean_fall if self._full_windows >= 2 else -_FALLING_MG_L)
+        if self.aim_mg_l is not None and means[-1] > self.aim_mg_l + 0.05:
+            return False
         if usual > 1.0 and not 0.3 * usual < fall_mg_l_h < 2.0 * usual:
             return False
-        if self._transfer_mg_l_h(-3) < fall_mg_l_h or not self._duties[-1] + self._duties[-2]:
+        if self._transfer_mg_l_h(-3) < fall_mg_l_h:
             return False
         if self._full_windows < 3:
             return last_fall > 0.75 * mean_fall

@@ -11,6 +11,8 @@ _UNPLUGGED_BELOW_MG_L = 0.15
 _BEND_PER_NOISE = 1.954  # mean |second difference| of white noise of unit deviation
 _MOVED_MG_L = 0.05
 _SUSPECT_IDENTICAL_S = 240.0
+_QUIET_SHARE = 0.4  # of its usual noise: only the converter's own is left
+_SUSPECT_QUIET_S = 220.0
 _TEST_S = 55.0  # of full air, before a suspect reading counts as frozen
 
 
@@ -24,7 +26,8 @@ class SignalCheck:
         self._unplugged = False
         self._bend_mg_l = 0.0  # running mean of |second difference|, which ignores any trend
         self._noisy = False
-        self._identical_s = 0.0
+        self._recent_bend_mg_l = self._usual_bend_mg_l = 0.0
+        self._identical_s = self._quiet_s = 0.0
         self._smooth_mg_l = 0.0
         self._anchor_mg_l = 0.0  # the smooth reading when it last moved
         self._still_unaerated_s = 0.0
@@ -49,8 +52,9 @@ class SignalCheck:
                 self._unplugged = self._unplugged and reading_mg_l < 2 * _UNPLUGGED_BELOW_MG_L
             elif change_mg_l < -_UNPLUGGED_FALL_MG_L and self._smooth_mg_l > _UNPLUGGED_FALL_MG_L:
                 self._unplugged = True
-            self._follow_noise(change_mg_l)
+            self._follow_noise(change_mg_l, elapsed_s)
         else:
+            self._quiet_s = 0.0
             self._unplugged = self._noisy = False
         self._follow_stillness(reading_mg_l, change_mg_l, elapsed_s, duty, uptake_mg_l_h)
         if self._noisy:
@@ -59,24 +63,33 @@ class SignalCheck:
             return "probe_missing"
         return "probe_frozen" if self._frozen else ""
 
-    def _follow_noise(self, change_mg_l: float) -> None:
+    def _follow_noise(self, change_mg_l: float, elapsed_s: float) -> None:
         limit_mg_l = _BEND_PER_NOISE * self._settings["safety.max_noise_mg_l"]
         # The cap keeps a lone spike from counting as noise.
         bend_mg_l = min(abs(change_mg_l - self._last_change_mg_l), 3.5 * limit_mg_l)
         self._last_change_mg_l = change_mg_l
         self._bend_mg_l += (bend_mg_l - self._bend_mg_l) * 0.03
         self._noisy = self._bend_mg_l > (0.7 * limit_mg_l if self._noisy else limit_mg_l)
+        self._recent_bend_mg_l += (bend_mg_l - self._recent_bend_mg_l) * 0.1
+        if self._recent_bend_mg_l < _QUIET_SHARE * self._usual_bend_mg_l:
+            self._quiet_s += elapsed_s
+        elif not self._noisy:
+            self._quiet_s = max(self._quiet_s - 5.0 * elapsed_s, 0.0)
+            self._usual_bend_mg_l += (bend_mg_l - self._usual_bend_mg_l) * 0.005
 
     def _follow_stillness(
         self, reading_mg_l: float, change_mg_l: float, elapsed_s: float, duty: float, uptake: float
     ) -> None:
-        """A reading is suspect if it repeats exactly, or stays put while the air is off."""
+        """A reading is suspect if it repeats, loses its noise, or stays put with the air off."""
         self._smooth_mg_l += (reading_mg_l - self._smooth_mg_l) * (0.2 if elapsed_s <= 5 else 1.0)
         revived = change_mg_l != 0.0 and self._identical_s >= _SUSPECT_IDENTICAL_S
         self._identical_s = 0.0 if change_mg_l else self._identical_s + min(elapsed_s, 5.0)
         if duty == 0.0 and abs(reading_mg_l) < _UNPLUGGED_BELOW_MG_L and not self._frozen:
-            self._identical_s = 0.0  # an anoxic stage does read a steady zero
+            self._identical_s = self._quiet_s = 0.0  # an anoxic stage does read a steady zero
         if revived or abs(self._smooth_mg_l - self._anchor_mg_l) > _MOVED_MG_L:
+            if self._quiet_s > 30.0:  # it is alive, and has merely become quieter
+                self._usual_bend_mg_l = self._recent_bend_mg_l
+            self._quiet_s = 0.0
             self._anchor_mg_l = self._smooth_mg_l
             self._still_unaerated_s = self._tested_s = 0.0
             self._uptake_then_mg_l_h = uptake
@@ -85,8 +98,9 @@ class SignalCheck:
             if duty > 0.0:
                 self._tested_s += elapsed_s
             identical_long = self._identical_s >= _SUSPECT_IDENTICAL_S + _TEST_S
-            self._frozen = self._frozen or identical_long or self._tested_s >= 2 * _TEST_S
-        elif self._identical_s >= _SUSPECT_IDENTICAL_S:
+            test_s = _TEST_S if self._quiet_s >= _SUSPECT_QUIET_S else 2 * _TEST_S
+            self._frozen = self._frozen or identical_long or self._tested_s >= test_s
+        elif self._identical_s >= _SUSPECT_IDENTICAL_S or self._quiet_s >= _SUSPECT_QUIET_S:
             self.suspects_frozen = True
         elif duty > 0.0:
             self._still_unaerated_s = 0.0

@@ -8,6 +8,8 @@ A default of `auto` is None in Python, and only such a setting may be set to `au
 
 import os
 
+from respira_fw.plugins import make_room
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -20,7 +22,10 @@ MAX_LIST_LENGTH = 32
 _FOLDER = __file__[: __file__.rfind("__init__")]
 
 # Pairs in which the first must stay below the second.
-_ORDERED = (("control.low_mg_l", "control.high_mg_l"),)
+_ORDERED = (
+    ("control.low_mg_l", "control.high_mg_l"),
+    ("ammonium.min_do_mg_l", "ammonium.max_do_mg_l"),
+)
 
 
 def sections() -> "list[str]":
@@ -38,8 +43,10 @@ def rows(section: str, prefix: str = "") -> "Iterator[list[str]]":
 def defaults() -> "Settings":
     values: Settings = {}
     for section in sections():
+        make_room()
         for name, default, allowed, _, _ in rows(section):
             values[name] = _default(default, allowed)
+    make_room()
     return values
 
 

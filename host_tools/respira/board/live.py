@@ -42,6 +42,16 @@ class Plan:
             link.request("set", settings=changes)
 
 
+def calibration_advice(session: Session) -> str | None:
+    default_per_h = float(host_settings.declarations()["reactor.kla_per_h"].default)
+    if session.simulated or abs(session.settings["reactor.kla_per_h"] - default_per_h) > 1e-4:
+        return None
+    return (
+        f"kLa is still the default, {default_per_h:g} /h, and OUR is only as right as kLa."
+        " Run `respira calibrate aeration` before you use these numbers."
+    )
+
+
 def follow(
     session: Session, plan: Plan, operator: Operator, watch: Watch, stopped: Callable[[], bool]
 ) -> None:

@@ -71,13 +71,18 @@ target = click.option(
     help="Where the firmware runs: cpython, micropython, or a board's serial port.",
 )
 model = click.option(
-    "--model", type=EXISTING_PATH, metavar="PATH", help="A model from `respira identify`, for gpc."
+    "--model",
+    type=EXISTING_PATH,
+    metavar="PATH",
+    help="Control by gpc with this identified model.",
 )
 
 
-def model_record(path: Path | None) -> dict[str, Any] | None:
+def model_record(path: Path | None, changes: dict[str, Any]) -> dict[str, Any] | None:
+    """Only gpc uses a model, so that mode goes into `changes` unless they name one."""
     if path is None:
         return None
     from respira.design.identified_model import load_for_board
 
+    changes.setdefault("control.mode", "gpc")
     return load_for_board(path)

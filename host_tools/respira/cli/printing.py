@@ -1,5 +1,6 @@
 """How commands talk: results on stdout; warnings and progress on stderr."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -31,7 +32,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal, nothing elsewhere. Call the result with the share done, 0 to 1."""
-    if not click.get_text_stream("stderr").isatty():
+    if not sys.stderr.isatty():
         yield lambda share: None
         return
     from rich.console import Console

@@ -133,6 +133,8 @@ def _values(row: Row) -> str:
         sd = row["our_sd_mg_l_h"]
         band = "" if sd is None else f" +/- {1.96 * sd:.1f}"
         parts.append(f"OUR {row['our_mg_l_h']:.1f}{band} mg/L/h")
+    elif not row["fault"]:
+        parts.append("OUR settling")
     if row["duty"] is not None:
         parts.append(f"duty {row['duty']:.2f}")
     if row["temperature_c"] is not None:

@@ -18,7 +18,9 @@ from respira.board.wiring import load_wiring
 from respira.errors import RespiraError
 
 # An ESP32 leaves about 160 KB. This build's words, and so its objects, are twice as large.
-HEAP_BYTES = 2 * 160 * 1024
+_FIRMWARE_HEAP_BYTES = 2 * 160 * 1024
+_VIRTUAL_CHIP_BYTES = 22 * 1024  # which on a real chip is C code, outside the heap
+HEAP_BYTES = _FIRMWARE_HEAP_BYTES + _VIRTUAL_CHIP_BYTES
 
 
 def find_interpreter() -> list[str]:

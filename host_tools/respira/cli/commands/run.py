@@ -59,9 +59,10 @@ def command(
         raise RespiraError("--speed is for --port sim; a real board keeps real time.")
     if resume and (out or assignments or config or model):
         raise RespiraError("--resume goes on as before. Change settings once it runs.")
+    changes = settings.gather(config, assignments)
     plan = live.Plan(
-        settings.gather(config, assignments),
-        options.model_record(model),
+        changes,
+        options.model_record(model, changes),
         load_experiment(experiment) if experiment else None,
         duration,
     )
@@ -84,6 +85,8 @@ def command(
             terminal.say(f"Live page: {stack.enter_context(serve(folder, operator, http_port))}")
         except RespiraError as error:
             terminal.say(f"Warning: {error} Logging goes on without it.")
+        if advice := live.calibration_advice(session):
+            terminal.say(f"Warning: {advice}")
         terminal.say(f"Type any of these, then Enter:\n{HELP}")
         terminal.listen(operator.obey)
         live.follow(

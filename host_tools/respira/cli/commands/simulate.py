@@ -66,7 +66,7 @@ def command(
             scenario = replace(own, name=script.name, duration_s=scenario.duration_s)
         operator = Rehearsal(script)
     settings.check(changes, scenario.settings)
-    record = options.model_record(model)
+    record = options.model_record(model, changes)
     label = Path(experiment).stem if experiment else scenario.name
     with results_folder(out, label) as folder, printing.progress(label) as progress:
         summary = record_simulation(

@@ -1,0 +1,225 @@
+"""The logger, through everything that can come between a board and its log."""
+
+import errno
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from hil_tests.board.accounting import account
+from hil_tests.board.benches import as_if_real, link_to, running
+from respira.board import ports
+from respira.board.connection import Connector
+from respira.board.session import open_session
+from respira.errors import RespiraError
+from respira.records import run_folder
+from respira.records.run_folder import read_run
+
+
+def log_for(session, seconds):
+    until_s = session.present_s + seconds
+    while session.present_s < until_s:
+        session.poll()
+
+
+@pytest.fixture(params=["pico", "esp32"])
+def bench(request):
+    return running(request.param, seconds=100)
+
+
+def test_every_second_is_logged_with_the_settings_and_their_changes(bench, tmp_path):
+    with open_session(as_if_real(bench)[1], tmp_path) as session:
+        log_for(session, 30)
+        session.command("set", settings={"control.setpoint_mg_l": 3})
+        session.mark('=1+1, "dosed" 50 mg/L açúcar')
+        log_for(session, 30)
+    run = read_run(tmp_path)
+    assert account(tmp_path).keys() == {"logged"}
+    assert (run.meta["format"], run.meta["settings"]["control.setpoint_mg_l"]) == (1, 2.0)
+    assert run.samples.setpoint_mg_l.iloc[-1] == pytest.approx(3.0, abs=0.35)
+    assert run.samples.our_mg_l_h.iloc[:30].mean() == pytest.approx(30, rel=0.1)
+    texts = {event.kind: event.text for event in run.events}
+    assert texts["setting"] == "control.setpoint_mg_l = 3"
+    assert texts["mark"] == '=1+1, "dosed" 50 mg/L açúcar'
+    assert "\"'=1+1" in (tmp_path / "events.csv").read_text(encoding="utf-8")
+
+
+def test_ten_minutes_of_sleep_are_filled_in_whole(bench, tmp_path):
+    with open_session(as_if_real(bench)[1], tmp_path) as session:
+        log_for(session, 10)
+        bench.run(600)
+        log_for(session, 10)
+    seconds = account(tmp_path)
+    assert seconds.keys() == {"logged", "backfill"}
+    assert seconds["backfill"] >= 600
+
+
+def test_a_longer_absence_is_filled_with_true_one_minute_means(tmp_path):
+    bench, twin = running(), running()
+    with open_session(as_if_real(bench)[1], tmp_path) as session:
+        log_for(session, 10)
+        bench.run(1800)
+        log_for(session, 10)
+    with open_session(as_if_real(twin)[1], None) as session:
+        rows = [row for _ in range(1800) for row in session.poll()[0]]
+    assert account(tmp_path).keys() == {"logged", "backfill", "minute_mean"}
+    samples = read_run(tmp_path).samples
+    means = samples[samples.origin == "minute_mean"]
+    assert len(means) >= 18
+    for mean in means.iloc[2:].itertuples():
+        minute = rows[int(mean.time_s) - 30 : int(mean.time_s) + 30]
+        assert mean.duty == pytest.approx(sum(row["duty"] for row in minute) / 60, abs=2e-4)
+
+
+def test_the_board_holds_a_day_of_means():
+    from respira_fw.history import History
+    from respira_fw.sample import COLUMNS
+
+    history = History()
+    sample = dict.fromkeys(COLUMNS, 1.0) | {"mode": "pi", "fault": "", "warning": 0}
+    for time_s in range(25 * 3600):
+        history.add_sample(tuple((sample | {"time_s": time_s}).values()))
+        history.close_minute()
+    kept_s = [row[0] for row in history.minutes.rows(0, 9999, 60)]
+    assert kept_s[0] <= 3600
+    assert kept_s == list(range(kept_s[0], 25 * 3600, 60))
+
+
+def test_after_a_reset_time_runs_on_and_the_gap_is_marked(bench, tmp_path):
+    with open_session(as_if_real(bench)[1], tmp_path) as session:
+        began_ms = bench.now_ms
+        log_for(session, 20)
+        bench.reset(power_lost=True, dark_s=30)
+        log_for(session, 90)
+        lasted_s = (bench.now_ms - began_ms) / 1000
+    run, seconds = read_run(tmp_path), account(tmp_path)
+    assert "unaccounted" not in seconds
+    assert seconds["gap"] == pytest.approx(31, abs=3)
+    assert run.samples.time_s.iloc[-1] == pytest.approx(lasted_s, abs=2)
+    assert run.samples[run.samples.origin == "gap"].do_mg_l.isna().all()
+    assert any("power came on" in event.text for event in run.events if event.kind == "restart")
+
+
+@pytest.mark.parametrize("jump_s", [-3600, 86400])
+def test_a_change_of_the_clock_leaves_time_s_alone(tmp_path, jump_s):
+    from datetime import datetime
+
+    connector = as_if_real(running())[1]
+    with open_session(connector, tmp_path) as session:
+        log_for(session, 20)
+        connector.clock.unix_at_zero_s += jump_s
+        log_for(session, 20)
+    samples = read_run(tmp_path).samples
+    assert samples.time_s.tolist() == list(range(len(samples)))
+    first, last = (datetime.fromisoformat(samples.clock.iloc[at]) for at in (0, -1))
+    assert (last - first).total_seconds() == pytest.approx(len(samples) + jump_s, abs=3)
+
+
+def test_a_full_disk_leaves_whole_rows_and_loses_none(tmp_path):
+    with open_session(as_if_real(running())[1], tmp_path) as session:
+        log_for(session, 10)
+        table = session.log._writer._samples
+        real = table._file
+
+        class FullDisk:
+            truncate, fileno = real.truncate, real.fileno
+
+            def write(self, data):
+                real.write(data[:7])
+                raise OSError(errno.ENOSPC, "No space left on device")
+
+        table._file = FullDisk()
+        log_for(session, 900)
+        assert "No space left" in session.problem
+        assert (tmp_path / "samples.csv").read_bytes().endswith(b"\n")
+        assert len(read_run(tmp_path).samples) <= 11
+        table._file = real
+        log_for(session, 2)
+        assert session.problem is None
+    assert account(tmp_path).keys() == {"logged"}
+
+
+@pytest.mark.parametrize("reset", [False, True])
+def test_a_killed_logger_leaves_a_run_that_opens_and_resumes(tmp_path, reset):
+    bench, first, killed = running(), tmp_path / "first", tmp_path / "killed"
+    first.mkdir()
+    connector = as_if_real(bench)[1]
+    with open_session(connector, first) as session:
+        session.command("set", settings={"control.mode": "pi"})
+        log_for(session, 50)
+        shutil.copytree(first, killed)
+    for name in ("samples.csv", "events.csv"):
+        with (killed / name).open("ab") as file:
+            file.write(b"51,2026-01-")
+    assert len(read_run(killed).samples) >= 50
+    link_to(bench).request("set", settings={"control.setpoint_mg_l": 3})
+    if reset:
+        bench.reset(power_lost=False)
+    bench.run(200)
+    with open_session(connector, killed, resume=True) as session:
+        log_for(session, 10)
+    seconds = account(killed)
+    assert seconds.keys() == {"logged", "backfill"} | ({"gap"} if reset else set())
+    assert seconds.total() == pytest.approx(bench.now_ms / 1000 - 5, abs=4)
+    changes = [event.data for event in read_run(killed).events if event.kind == "setting"]
+    assert changes == [{"control.mode": "pi"}, {"control.setpoint_mg_l": 3.0}]
+
+
+def test_a_run_is_not_resumed_with_another_board(tmp_path):
+    bench = running()
+    with open_session(as_if_real(bench)[1], tmp_path) as session:
+        log_for(session, 5)
+    bench.chip.machine.identity = b"\x02"
+    with (
+        pytest.raises(RespiraError, match="is board 02, not this run's"),
+        open_session(as_if_real(bench)[1], tmp_path, resume=True),
+    ):
+        pass
+
+
+def test_of_several_boards_each_is_found_again_under_whatever_name():
+    from respira.virtual.ports import served
+
+    first, second = running(), running("esp32")
+    second.chip.machine.identity = b"\x02"
+    with served(first, 1) as one, served(second, 1, by_socket=True) as other:
+        connector = Connector(None, list_ports=lambda: [one, other])
+        with pytest.raises(RespiraError, match="Several boards answer.*Choose one"):
+            connector.connect()
+        link, hello = replace(connector, port=one).connect("02")
+        link.close()
+    assert (link.port.name, hello["board"]) == (other, "esp32")
+
+
+@pytest.mark.parametrize("system", ["posix", "nt"])
+def test_opening_and_closing_never_asserts_rts_without_dtr(monkeypatch, system):
+    """That is the state in which an ESP32's board pulls its reset line."""
+    states = []
+
+    class Lines:
+        dtr = rts = True
+        is_open = False
+
+        def __setattr__(self, name, value):
+            super().__setattr__(name, value)
+            if self.is_open:
+                states.append((self.dtr, self.rts))
+
+        def open(self):
+            self.is_open = True
+
+        def close(self):
+            self.is_open = False
+
+    monkeypatch.setattr(ports.serial, "serial_for_url", lambda *_, **__: Lines())
+    monkeypatch.setattr(ports, "os", type("os", (), {"name": system}))
+    ports.SerialPort("COM3").close()
+    assert (True, True) in states
+    assert (False, True) not in states
+
+
+def test_a_run_of_a_newer_format_is_refused(tmp_path):
+    with run_folder.RunWriter(tmp_path, {"format": 2}):
+        pass
+    with pytest.raises(RespiraError, match="newer Respira"):
+        read_run(tmp_path)
