@@ -119,6 +119,14 @@ def test_no_procedure_holds_air_from_a_low_do_for_a_minute(name, bench, events):
     assert max([len(list(run)) for on, run in groupby(starved) if on], default=0) <= 60
 
 
+@pytest.mark.parametrize("bench", [Bench(13.7, 78), Bench(60, 100, 60)])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_self_test_fails_a_dead_pump_while_the_oxygen_runs_out(bench, seed):
+    believed = {"reactor.kla_per_h": 13.7, "probe.lag_s": 8}
+    simulation = run_procedure(bench.scenario(believed, kla_per_h=0, do_mg_l=5), "self_test", seed)
+    assert reported(simulation, "finished")["result"]["pump"][0] == "fail"
+
+
 def test_the_self_test_notices_an_inverted_relay():
     plant = Bench().scenario(do_mg_l=4).create_plant(0)
     with lockstep(settings=plant.firmware_settings()) as rig:

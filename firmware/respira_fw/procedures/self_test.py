@@ -18,7 +18,8 @@ _WATCH_S = 20  # long enough for a fault to be raised, or an old one to clear
 _SLOPE_S = 45
 _LONGEST_LOW_S = 45  # without air, when DO is below the floor or unknown
 _LEAST_ANSWER_MG_L_H = 1.0
-_NEAR_SATURATION_MG_L = 0.7
+_NEAR_SATURATION_MG_L = 1.5
+_RUNNING_OUT_MG_L = 2.0
 _NOMINAL_MG_L = 6.0  # what the signal of an uncalibrated probe is taken to stand for
 _LEAST_SIGNAL_MV = 2.0
 _UNCALIBRATED = "not_calibrated"
@@ -71,6 +72,7 @@ class _PumpTest:
         self._instrument = instrument
         self._mg_l_per_mv = mg_l_per_mv
         self._air = air = Air(instrument, 1, _UNCALIBRATED if mg_l_per_mv else "")
+        self._level_mg_l = 0.0  # during the last slope
         self._wait_s = 5 + int(2.0 * air.lags_s)
         air.planned_s = 3 * (self._wait_s + _SLOPE_S)
 
@@ -85,7 +87,9 @@ class _PumpTest:
         answer = 0.5 * (first + second) - off
         sd = sqrt(off_sd * off_sd + 0.25 * (first_sd * first_sd + second_sd * second_sd))
         least = _LEAST_ANSWER_MG_L_H + 3.0 * sd
-        if answer > least and min(first, second) > off:
+        # A fall that flattens as the oxygen runs out would pass for an answer to the air.
+        running_out = self._level_mg_l < _RUNNING_OUT_MG_L and second < 3.0 * second_sd
+        if answer > least and min(first, second) > off and not running_out:
             found = (
                 "the signal follows the air" if blind else f"air adds about {answer:.0f} mg/L/h"
             )
@@ -99,10 +103,13 @@ class _PumpTest:
             )
             result["pump"] = ["fail", found + _REMEDY]
         elif deficit_mg_l < _NEAR_SATURATION_MG_L:
-            found = "the liquid is saturated, so air changes nothing; test with sludge"
+            found = "DO is too near saturation for air to show; test in sludge, at a lower DO"
             result["pump"] = ["skipped", found]
         elif not first_sd and not off_sd and self._air.do_mg_l() > 0.2:
             result["probe"] = ["fail", "its reading never changes; check the probe and its cable"]
+        elif running_out:
+            found = "DO stays low at full air; " + _REMEDY + ", or dilute the sludge"
+            result["pump"] = ["fail", found]
         else:
             result["pump"] = ["fail", "DO does not answer it; " + _REMEDY]
 
@@ -127,4 +134,6 @@ class _PumpTest:
                 line.add(self._mg_l_per_mv * instrument.signal_mv)
         if line.count < 10:
             raise Interrupted("too many readings were missing")
+        zero_mg_l = self._mg_l_per_mv * instrument.settings["probe.zero_mv"]
+        self._level_mg_l = line.mean_mg_l() - zero_mg_l
         return line.slope_mg_l_h()
