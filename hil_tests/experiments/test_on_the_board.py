@@ -190,6 +190,15 @@ def test_a_stage_ends_when_do_is_reached(experiment):
     )
 
 
+def test_a_late_dose_is_waited_for(experiment):
+    text = '[[stage]]\nduration = "10min"\nbaseline = true\n[[stage]]\nuntil_our = "baseline"\n'
+    bench = Bench(experiment(text + 'at_most = "2h"'))
+    for seconds, our_mg_l_h in ((1200, 30.0), (900, 10.0), (600, 10.0)):
+        bench.run(seconds)
+        bench.plant.apply({"our_mg_l_h": our_mg_l_h})
+    assert 2100 < next(t for t, kind, _ in bench.events if kind == "finished") < 2600
+
+
 def test_a_condition_never_met_ends_at_its_limit(experiment):
     bench = Bench(experiment('[[stage]]\nduty = 0\nuntil_do_below_mg_l = 0\nat_most = "600s"'))
     bench.run(605)

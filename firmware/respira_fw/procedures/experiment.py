@@ -295,4 +295,6 @@ class _Condition:
             return False
         # Sludge grows on a dose, so OUR never comes quite back.
         margin = max(0.1 * baseline, 0.05 * (self._peak_mg_l_h - baseline))
+        if self._peak_mg_l_h < baseline + margin and len(blocks) < 2 * _STEADY_BLOCKS:
+            return False  # no rise yet: the dose may be late, or slow to act
         return max(blocks[-2:]) < baseline + margin

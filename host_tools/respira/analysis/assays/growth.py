@@ -19,6 +19,7 @@ SHORTEST_DECAY_S = 86400.0
 _DAY_S = 86400.0
 _DIGESTION_S = 7200.0  # left out after the last addition
 _DECAY_SHARE_OF_GROWTH = 0.05
+_UNSATURATED_SD = 0.03  # an allowance: substrate is never wholly in excess, and dwindles
 _INERT_SHARE = 0.08  # ASM1's fP
 _KLA_DRIFT_SD_PER_D = 0.005  # an allowance: diffusers foul, and nothing in ln OUR shows it
 
@@ -50,6 +51,7 @@ def growth_rate(record: Respirogram, mark: Mark | None, decay_per_d: float | Non
     else:
         gross, gross_sd = trend.per_d + decay_per_d, trend.sd_per_d
         decay_words = f"decay given as {decay_per_d:g} /d"
+    gross_sd = math.hypot(gross_sd, _UNSATURATED_SD * gross)
     title = f"Growth rate, {mark.label}" if mark else "Growth rate"
     return Assay(
         "growth",

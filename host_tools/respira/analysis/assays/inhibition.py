@@ -27,6 +27,10 @@ _PLAUSIBLE_GROWTH_PER_H = (-0.1, 0.5)
 _FEWEST_LEVELS = 3
 _LARGEST_CONTROL_CV = 0.3  # OECD 209's
 _ASSUMED_CONTROL_CV = 0.1
+# Allowances for what no scatter shows: OUR is not quite proportional to the air, and the
+# control's growth is carried forward rather than seen.
+_LINEARITY_SD = 0.01
+_GROWTH_SD_SHARE = 0.1
 _UNNAMED = "the marked substance"
 
 DrawOur = Callable[[Axes], tuple[float, float, float, str]]
@@ -173,7 +177,8 @@ def _series(record: Respirogram) -> _Series:
         used_mg_l = record.oxygen_mg_l(control.middle_s, level.middle_s)
         expected = control.mg_l_h + growth_per_h * used_mg_l
         left = level.mg_l_h / expected
-        expected_sd = math.hypot(control_sd, growth_sd * used_mg_l)
+        grown_sd = math.hypot(growth_sd, _GROWTH_SD_SHARE * growth_per_h) * used_mg_l
+        expected_sd = math.hypot(control_sd, grown_sd, _LINEARITY_SD * expected)
         points.append(
             _Point(
                 total_mg_l,
