@@ -81,6 +81,7 @@ class _PumpTest:
         instrument.blind = blind
         # On, off, on: a steady drift of OUR, or of the probe, cancels out.
         first, first_sd = yield from self._slope(1.0)
+        low_mg_l = min(max(0.6 * self._level_mg_l, 0.2), _RUNNING_OUT_MG_L)
         deficit_mg_l = instrument.reactor.do_sat_mg_l - self._air.do_mg_l()
         off, off_sd = yield from self._slope(0.0)
         second, second_sd = yield from self._slope(1.0)
@@ -88,7 +89,7 @@ class _PumpTest:
         sd = sqrt(off_sd * off_sd + 0.25 * (first_sd * first_sd + second_sd * second_sd))
         least = _LEAST_ANSWER_MG_L_H + 3.0 * sd
         # A fall that flattens as the oxygen runs out would pass for an answer to the air.
-        running_out = self._level_mg_l < _RUNNING_OUT_MG_L and second < 3.0 * second_sd
+        running_out = self._level_mg_l < low_mg_l and second < 3.0 * second_sd
         if answer > least and min(first, second) > off and not running_out:
             found = (
                 "the signal follows the air" if blind else f"air adds about {answer:.0f} mg/L/h"
