@@ -31,7 +31,13 @@ def test_a_whole_curve_gives_kla_and_plateau_whatever_its_start(kla_per_h, lag_s
     result = measure_kla(*rise(kla_per_h, lag_s, wait_s))
     assert result.kla_per_h.value == pytest.approx(kla_per_h, rel=0.03)
     assert result.plateau_mg_l.value == pytest.approx(9.0, abs=0.05)
-    assert result.warnings == []
+    assert result.warnings == [] or kla_per_h * lag_s > 1000  # the lag then rivals the rise
+
+
+def test_a_probe_nearly_as_slow_as_the_reactor_is_pointed_out():
+    result = measure_kla(*rise(40, 60, time_constants=7))
+    assert result.kla_per_h.interval[0] < 40 < result.kla_per_h.interval[1]
+    assert "hard to part" in result.warnings[0]
 
 
 def test_a_short_curve_gives_no_kla_until_saturation_is_given():

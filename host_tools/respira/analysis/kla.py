@@ -27,6 +27,7 @@ _HIGHEST_AIR_SATURATION_MG_L = 16.0
 _FEW_POINTS = 10
 _POOR_FIT = 0.03  # scatter, over the rise
 _PROBE_LIMITED_PER_H = 120.0
+_RIVAL_LAG = 1.0 / 3.0  # over the rise's time constant
 _SHORTEST_SWITCHED_S = 30.0
 _NOTABLE_FALL_MG_L = 0.3
 
@@ -258,7 +259,13 @@ def _judge_shape(result: KlaResult, curve: Curve, rise: Rise) -> None:
         return
     if len(curve.time_s) < _FEW_POINTS:
         result.warnings.append(
-            f"Only {len(curve.time_s)} readings could be used. Record more often, or for longer."
+            f"Only {len(curve.time_s)} readings could be used, too few to show whether a slow"
+            " probe makes kLa read low. Record more often, or for longer."
+        )
+    if curve.lag_s and curve.lag_s * curve.kla_per_h.value / 3600.0 > _RIVAL_LAG:
+        result.warnings.append(
+            f"The lag, {curve.lag_s:.0f} s, is close to the rise's own time constant, so the two"
+            " are hard to part and the true kLa may be higher. Use a quicker probe."
         )
     _judge_scatter(result)
     if curve.plateau_mg_l.value > _HIGHEST_AIR_SATURATION_MG_L:
