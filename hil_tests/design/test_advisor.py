@@ -1,10 +1,11 @@
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from respira.design.neural import training
+from respira.design.neural import operating_history, training
 from respira.design.neural.case_tables import read_cases
 from respira.design.neural.operating_history import simulate_history
 from respira.plants.layout import load_layout
@@ -142,3 +143,23 @@ def test_the_hybrid_learns_what_the_model_lacks_down_to_the_noise(respira, tmp_p
 
 def test_a_hybrid_with_nothing_to_learn_says_so(respira, tmp_path):
     assert "no better than" in hybrid(respira, tmp_path, np.zeros_like)["warnings"][0]
+
+
+def test_a_layout_can_be_the_hybrids_model(respira, tmp_path):
+    day = np.arange(48.0)
+    inert, late = (64.0 + 20.0 * np.sin(0.5 * (day - lag_d)) for lag_d in (0.0, 4000 / 20000))
+    columns = {"time (d)": day, "SI": inert, "effluent.SI": late + 5.0}
+    pd.DataFrame(columns).round(3).to_csv(tmp_path / "t.csv", index=False)
+    words = ("--output", "effluent.SI", "--layout", "hanisch", "--json")
+    errors = json.loads(respira("advisor", "hybrid", "t.csv", *words).stdout)["rms_errors"]
+    assert errors["model alone"] == pytest.approx(5.0, abs=0.2) and errors["hybrid"] < 1.0
+
+
+def test_an_advisor_from_a_layout_answers_for_the_days_it_saved(respira, monkeypatch):
+    monkeypatch.setattr(operating_history, "_DAYS_AT_A_LEVEL", 4)
+    monkeypatch.setattr(operating_history, "simulate_history", partial(simulate_history, days=40))
+    trained = respira("advisor", "train", "--layout", "hanisch", "--hidden", 3, "--out", "saved")
+    assert "chronological  sludge_age_d  network" in trained.stdout
+    asked = respira("advisor", "advise", "saved", "--table", "saved/days.csv", "--json")
+    trusted = [answer["in_training_range"] for answer in json.loads(asked.stdout)["advice"]]
+    assert len(trusted) == 40 and sum(trusted) >= 30

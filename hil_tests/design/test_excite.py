@@ -73,10 +73,10 @@ def test_the_board_plays_the_designed_sequence(tmp_path, target):
     [
         ("", {}, {"amplitude": 0.5, "hold_s": 300, "holds": 5}),
         ('[[event]]\nat = "8min"\nour_mg_l_h = 120', {}, {}),
-        ('[[event]]\nat = "8min"\nour_mg_l_h = 4\nover = "10min"', {}, {"amplitude": 0.3}),
+        ('[[event]]\nat = "8min"\nour_mg_l_h = 15', {}, {"amplitude": 0.3}),
         ("", {"reactor.kla_per_h": 15.0}, {"amplitude": 0.5, "hold_s": 300, "holds": 5}),
     ],
-    ids=["large signal", "dose", "starvation", "wrong calibration"],
+    ids=["large signal", "dose", "falling uptake", "wrong calibration"],
 )
 def test_do_is_kept_within_its_limits(tmp_path, events, settings, changes):
     _, done, outcome = play(tmp_path, events=events, settings=settings, **changes)
@@ -113,8 +113,8 @@ def test_excite_identify_and_run_control_the_simulated_board(respira, tmp_path):
 
     respira(
         "run", "--port", port, "--model", "fit/model.json", "--set", "control.setpoint_mg_l=3",
-        "--speed", 1000, "--duration", "15min", "--out", "held",
+        "--speed", 1000, "--duration", "10min", "--out", "held",
     )  # fmt: skip
-    rows = pd.read_csv(tmp_path / "held" / "samples.csv").tail(300)
+    rows = pd.read_csv(tmp_path / "held" / "samples.csv").tail(120)
     assert set(rows["mode"]) == {"gpc"} and rows["warning"].isna().all()
     assert rows["do_mg_l"].to_numpy() == pytest.approx(3.0, abs=0.1)

@@ -112,8 +112,8 @@ def test_resampling_averages_the_input_and_keeps_a_gap():
     np.testing.assert_equal(data.y[[0, 1, 3, 4, 5]], [0.0, 10.0, np.nan, 40.0, 50.0])
 
 
-def test_from_and_to_choose_the_stretch(tmp_path):
-    path = write(tmp_path / "t.csv", steps(), respond(steps()))
+def test_from_and_to_choose_the_stretch_whatever_the_case_of_the_headings(tmp_path):
+    path = write(tmp_path / "t.csv", steps(), respond(steps()), ("TIME_S", "DUTY", "DO_MG_L"))
     data = read_input_output(path, Selection(from_s=1000.0, to_s=1990.0))
     assert data.u == pytest.approx(steps()[100:200])
 

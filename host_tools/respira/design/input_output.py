@@ -112,7 +112,8 @@ def _columns(table: Table, selection: Selection, hints: Hints) -> tuple[InputOut
         input_name = table.find(selection.input_name)
         u, warnings = table.numbers(input_name), []
     else:
-        duty, warnings = conditions.duty(table, selection.output_name or "")
+        near = selection.output_name or hints.column
+        duty, warnings = conditions.duty(table, table.find(near) if near else table.names[0])
         if duty is None:
             raise RespiraError(
                 f"{table.path} has no duty. Name the columns with --input and --output:"
