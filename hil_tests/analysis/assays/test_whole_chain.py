@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from respira.analysis.assays.survey import survey
@@ -25,6 +26,18 @@ def test_a_rehearsed_substrate_pulse_gives_two_yields(respira):
     assert [each["yield_g_g"] for each in found["assays"]] == pytest.approx([0.67] * 2, rel=0.05)
     assert found["warnings"] == []
     assert Path(found["assays"][1]["plot"]).read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_pulse_that_the_board_kept_as_minute_means_gives_its_oxygen(tmp_path):
+    bench = Bench(tmp_path / "run", SEED)
+    bench.run(90, [(0, {"atu_mg_l": 10}), (25, {"acetate_mg_l": 25})])
+    rows = pd.read_csv(bench.folder / "samples.csv")
+    means = rows.groupby(rows["time_s"] // 60).mean(numeric_only=True)
+    means.assign(origin="minute_mean").reindex(columns=rows.columns).to_csv(
+        bench.folder / "samples.csv", index=False
+    )
+    oxygen = next(each for each in survey(bench.folder).assays if each.name == "oxygen")
+    assert oxygen.quantities[0].value == pytest.approx(25 * (1 - bench.kinetics["y_h"]), rel=0.05)
 
 
 def test_a_rehearsed_endogenous_baseline_needs_no_mark(respira):

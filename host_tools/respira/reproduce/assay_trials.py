@@ -33,13 +33,14 @@ _AIR_OFF = {"control.mode": "manual", "control.manual_duty": 0.0}
 @dataclass(frozen=True)
 class Conditions:
     title: str
+    sludges: int = 3
     probe_lag_s: float = 8.0
     noise_mg_l: float = 0.01
     relay: str = "solid_state"
     nitrate_mg_l: float = 0.0  # ASM1 burns some substrate with it, even at this DO
 
 
-GOOD = Conditions("A good bench")
+GOOD = Conditions("A good bench", sludges=5)
 CONDITIONS = (
     GOOD,
     Conditions("A poor probe and relay", probe_lag_s=20.0, noise_mg_l=0.03, relay="mechanical"),

@@ -99,7 +99,9 @@ def readily_biodegradable_cod(
             Check(
                 "The yield is this sludge's own",
                 True if given_yield else None,
-                "given" if given_yield else f"{USUAL_YIELD} ± {_USUAL_YIELD_SD}; see --yield",
+                "given"
+                if given_yield
+                else f"{USUAL_YIELD} ± {_USUAL_YIELD_SD}; see `respira assay rbcod --yield`",
             ),
             Check(
                 "The sample is too small to change kLa much",

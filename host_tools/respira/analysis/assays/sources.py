@@ -28,6 +28,7 @@ from respira_fw.settings import defaults
 MAX_MARKS = 2000
 _UNMEASURED_KLA_SD = 0.10
 _SMOOTHED_AROUND_S = (3600.0, 4 * 3600.0)  # before and after a dose; elsewhere delay is harmless
+_SHORTEST_SMOOTHED_S = 600.0
 _STARTING_S = 120.0
 _OUR_HEADING = r"\b(our|tco|tro)\b|uptake|respiration|respiracao|taxa de consumo"
 _NOT_OUR_HEADING = r"\b(sd|true|specific|especifica|sour)\b|mg ?(o2)? ?/ ?\(?g"
@@ -135,8 +136,12 @@ def _from_run(run: Run, given: Given) -> Respirogram:
     for mark in (mark for mark in marks if mark.dose.kind not in ("atu", "solids", "unknown")):
         before_s, after_s = _SMOOTHED_AROUND_S
         near_dose[span(time_s, mark.time_s - before_s, mark.time_s + after_s)] = True
+    # The board's own mean of a minute is better than any estimate from that minute's mean DO.
+    near_dose &= ~samples["origin"].isin(("minute_mean", "gap")).to_numpy()
     warnings: list[str] = []
     for first, last in runs(near_dose):
+        if time_s[last] - time_s[first] < _SHORTEST_SMOOTHED_S:
+            continue
         at_first = dict(started_with)
         for _, values in (change for change in changes if change[0] <= start_s + time_s[first]):
             at_first.update(values)
@@ -194,7 +199,7 @@ def _kla_sd(given: Given, run: Run | None, settings: dict[str, Any]) -> tuple[fl
         check = Check(name, True, f"to {given.kla_sd_percent:g} %, as given")
     else:
         sd = _UNMEASURED_KLA_SD
-        check = Check(name, None, f"no calibration; {100 * sd:g} % assumed, see --kla-sd")
+        check = Check(name, None, f"{100 * sd:g} % assumed; see `respira calibrate aeration`")
         calibrations = [run.meta.get("calibrations", {}).get("aeration") if run else None]
         calibrations += [
             e.data for e in events if e.kind == "calibration" and e.data.get("stored")

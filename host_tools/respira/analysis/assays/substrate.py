@@ -56,7 +56,7 @@ def heterotrophic_yield(record: Respirogram, mark: Mark, dose_as: str | None = N
         if dose.cod_per_g:
             other_mg_l, words = dose.cod_mg_l(volume_l, "compound" if basis == "cod" else "cod")
             detail += f"; for {words}, the yield is {1.0 - pulse.oxygen_mg_l / other_mg_l:.2f}"
-        stated = Check(stated.name, None, f"{detail}; see --dose-as")
+        stated = Check(stated.name, None, f"{detail}; see `respira assay yield --dose-as`")
     title = f"Heterotrophic yield, {mark.label}"
     low, high = _PLAUSIBLE_YIELD
     return Assay(

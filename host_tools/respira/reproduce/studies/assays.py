@@ -11,7 +11,6 @@ from respira.analysis import figures
 from respira.reproduce import Comparison, Progress
 from respira.reproduce.assay_trials import CONDITIONS, GOOD, TRIALS, Bench, Recovery
 
-_SEEDS = range(1, 6)
 _TOLERANCE = 0.05
 _HEADER = (
     "Assay",
@@ -26,8 +25,8 @@ _HEADER = (
 
 def run(folder: Path, progress: Progress) -> list[Comparison]:
     tables = []
-    runs = list(itertools.product(TRIALS.values(), _SEEDS))
     for place, conditions in enumerate(CONDITIONS):
+        runs = list(itertools.product(TRIALS.values(), range(1, conditions.sludges + 1)))
         found: dict[str, list[Recovery]] = defaultdict(list)
         for done, (trial, seed) in enumerate(runs, 1):
             with tempfile.TemporaryDirectory() as scratch:
@@ -39,7 +38,7 @@ def run(folder: Path, progress: Progress) -> list[Comparison]:
         notes = [
             f"Probe lag {conditions.probe_lag_s:g} s, noise {conditions.noise_mg_l:g} mg/L,"
             f" {conditions.relay} relay, {conditions.nitrate_mg_l:g} mg N/L of nitrate.",
-            f"{len(_SEEDS)} ASM1 sludges, each with other kinetics, at a DO of 4 mg/L. The"
+            f"{conditions.sludges} ASM1 sludges, each with other kinetics, at a DO of 4 mg/L. The"
             " firmware is given the true kLa and saturation.",
         ]
         rows = [_row(each) for each in found.values()]
