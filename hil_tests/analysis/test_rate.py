@@ -152,6 +152,12 @@ def test_the_command_takes_a_window_with_both_ends(respira, tmp_path):
     assert (tmp_path / "out/rate.png").stat().st_size > 10_000
 
 
+def test_a_failed_check_is_announced_beside_the_number(respira, tmp_path):
+    lines = respira("rate", write(tmp_path / "log.csv", DO=5 + TIME_S / 600)).stdout.splitlines()
+    assert lines[0].startswith("OUR: -6")
+    assert "FAILED" in lines[1]
+
+
 @pytest.mark.parametrize(
     "flags, words",
     [

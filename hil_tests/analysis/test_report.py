@@ -52,7 +52,7 @@ def report(tmp_path_factory):
     falling = "".join(f"{t};{8 - t / 600:.3f}\n".replace(".", ",") for t in range(0, 900, 5))
     (folder / "bottle.csv").write_text(f"Tempo (s);OD (mg/L)\n{falling}")
     paths = [str(folder / name) for name in ("fed", "_$troubled$", "bottle.csv")]
-    words = ["report", *paths, "--out", str(folder / "out"), "--json"]
+    words = ["report", *paths, "--column", "OD", "--out", str(folder / "out"), "--json"]
     return json.loads(CliRunner().invoke(cli, words, catch_exceptions=False).stdout)
 
 
@@ -78,6 +78,7 @@ def test_each_run_is_summed_up_without_its_faults_and_gaps(report):
     assert [run["mean_our_mg_l_h"] for run in report["runs"]] == pytest.approx(
         [12, 24, 6], rel=0.01
     )
+    assert [run["source"] for run in report["runs"]] == ["board", "board", "file"]
     assert troubled["mean_do_mg_l"] == pytest.approx(DO_MG_L, abs=0.01)
     assert (troubled["fault_s"], troubled["gap_s"]) == (120, 301)
     assert fed["assays"][0]["assay"] == "endogenous"
@@ -106,11 +107,13 @@ def test_the_workbook_has_numbers_as_numbers_and_marks_as_text(report):
 
 @pytest.fixture
 def subjects(tmp_path):
-    run = write_run(tmp_path / "run", 12.0, [(700, "looked at it")])
+    run = write_run(
+        tmp_path / "run", 12.0, [(50, "dosed 10 mg/L ATU"), (700, "dosed 20 mg/L NH4-N")]
+    )
     return gather([run], NO_HINTS, True, lambda share: None)
 
 
-def test_runs_can_be_aligned_at_their_first_mark(subjects):
+def test_runs_can_be_aligned_at_their_first_dose(subjects):
     assert subjects[0].origin_s == 700
 
 

@@ -66,6 +66,7 @@ def test_a_rows_duty_is_what_was_delivered_until_the_next_row(tmp_path, target):
 def test_without_a_duty_column_the_air_was_off_and_it_says_so(tmp_path):
     samples, summary = replayed(write_log(tmp_path, np.arange(600.0)), tmp_path)
     assert not samples.duty.any()
+    assert read_run(tmp_path / "out").meta["started"] is None
     assert summary["warnings"] == ["The file has no duty column, so the air was taken to be off."]
 
 

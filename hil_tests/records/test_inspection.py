@@ -68,6 +68,12 @@ def test_a_clean_file_has_no_warnings(respira, tmp_path):
     assert "No problems found." in respira("inspect", "log.csv").stdout
 
 
+def test_a_runs_description_points_to_its_folder(respira, tmp_path):
+    write(tmp_path, TIME_S, clean()).rename(tmp_path / "samples.csv")
+    (tmp_path / "run.json").write_text('{"format": 1}')
+    assert "Give the run's folder" in respira("inspect", "run.json").stderr
+
+
 def test_a_file_that_is_no_table_gets_one_line_on_stderr(respira, tmp_path):
     (tmp_path / "notes.txt").write_text("Remember the sludge.\n")
     result = respira("inspect", "notes.txt", "--json")

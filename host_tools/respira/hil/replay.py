@@ -123,7 +123,8 @@ class _Source:
         if self._run:
             kept = ("started", "calibrations")
             return {key: self._run.meta[key] for key in kept if key in self._run.meta}
-        return {"started": started.isoformat(timespec="seconds")} if started else {}
+        # The time of the replay must not pass for that of the readings.
+        return {"started": started.isoformat(timespec="seconds") if started else None}
 
     def settings(self, changes: Settings) -> tuple[Settings, list[tuple[float, Settings]]]:
         """Those to start with, and the later changes with their times."""

@@ -168,6 +168,8 @@ def read_table(path: Path, hints: Hints = NO_HINTS) -> Table:
 
         run = read_run(path)
         return Table(path, run.samples, run=run)
+    if path.name in ("run.json", "events.csv") and (path.parent / "samples.csv").exists():
+        raise RespiraError(f"{path} holds no readings. Give the run's folder: {path.parent}")
     try:
         if path.stat().st_size > MAX_BYTES:
             raise RespiraError(f"{path} is over 2 GB, the most Respira reads. Split it.")

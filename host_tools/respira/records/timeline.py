@@ -35,7 +35,6 @@ class Timeline:
     time_s: Floats  # of those rows, from the first
     start_s: float  # the file's own time of the first
     started: datetime | None
-    restarts_s: list[float] = field(default_factory=list)  # where the clock was set back
     warnings: list[str] = field(default_factory=list)
 
 
@@ -278,9 +277,7 @@ def _in_order(table: Table, name: str, clock: Clock) -> Timeline:
     is_dated = clock.is_dated and 0 < start_s < 1e10
     started = datetime(1970, 1, 1) + timedelta(seconds=start_s) if is_dated else None
     time_s = np.round(seconds - start_s, 6)
-    return Timeline(
-        name, rows, time_s, start_s, started, [t - start_s for t in restarts], warnings
-    )
+    return Timeline(name, rows, time_s, start_s, started, warnings)
 
 
 def _join_restarts(seconds: Floats) -> list[float]:

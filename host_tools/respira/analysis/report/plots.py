@@ -40,7 +40,7 @@ def overlay(subjects: Sequence[Subject]) -> Figure:
     for text in legend.get_texts():
         text.set_parse_math(False)
     if any(subject.origin_s for subject in subjects):
-        time_label = time_label.replace("Time", "Time from the first mark")
+        time_label = time_label.replace("Time", "Time from the first dose or mark")
     uptake.set_ylabel(_OUR_LABEL)
     oxygen.set(ylabel=_DO_LABEL, xlabel=time_label)
     return figure

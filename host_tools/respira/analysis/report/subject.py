@@ -14,6 +14,7 @@ from respira.analysis.rate import Rate, measure_rate
 from respira.analysis.smoother import smooth_run
 from respira.analysis.stretches import runs
 from respira.conditions import CONDITIONS
+from respira.doses import read_doses
 from respira.errors import RespiraError
 from respira.hil.replay import KLA, is_default_kla
 from respira.records.hints import NO_HINTS, Hints
@@ -61,6 +62,16 @@ class Subject:
         return dict(self.meta.get("settings") or {})
 
     @property
+    def source(self) -> str:
+        """A simulation must never pass for a measurement."""
+        if not self.path.is_dir():
+            return "file"
+        source = str(self.meta.get("source") or "run")
+        if source == "replay" and "true_our_mg_l_h" in self.samples:
+            return "replayed simulation"
+        return "simulation" if source == "simulate" else source
+
+    @property
     def our_columns(self) -> tuple[str, str]:
         """The best OUR that there is, and its uncertainty."""
         return (OUR, OUR_SD) if OUR in self.samples else ("our_mg_l_h", "our_sd_mg_l_h")
@@ -85,6 +96,7 @@ class Subject:
             lost_s[trouble.name == "gap"] += trouble.to_s - trouble.from_s
         return {
             "name": self.name,
+            "source": self.source,
             "started": self.meta.get("started"),
             "duration_s": float(time_s[-1]),
             "mean_do_mg_l": mean("do_mg_l"),
@@ -110,10 +122,15 @@ def gather(
         subjects.append(_subject(name, recordings.pop(0), progress_of_one))
     for subject in subjects if align_marks else ():
         if subject.marks:
-            subject.origin_s = subject.marks[0].time_s
+            subject.origin_s = next(filter(_is_a_dose, subject.marks), subject.marks[0]).time_s
         else:
             subject.warnings.append("It has no mark, so the overlay aligns it at its start.")
     return subjects
+
+
+def _is_a_dose(mark: Event) -> bool:
+    """As opposed to a remark, a measurement, or the ATU that prepares the sludge."""
+    return any(dose.kind not in ("atu", "solids", "unknown") for dose in read_doses(mark.text))
 
 
 def _names(paths: Sequence[Path]) -> list[str]:

@@ -16,14 +16,14 @@ class Table(NamedTuple):
 
 def summary(subjects: Sequence[Subject]) -> Table:
     header = (
-        *("Run", "Started", "Length (h)", "Mean DO (mg/L)", "Mean OUR (mg/L/h)", "Mean duty"),
-        *("Mean temp. (°C)", "Faults (min)", "Gaps (min)"),
+        *("Run", "Source", "Started", "Length (h)", "Mean DO (mg/L)", "Mean OUR (mg/L/h)"),
+        *("Mean duty", "Mean temp. (°C)", "Faults (min)", "Gaps (min)"),
     )
     rows: list[Sequence[Any]] = []
     for subject in subjects:
-        name, started, length_s, *means, fault_s, gap_s = subject.summary().values()
+        name, source, started, length_s, *means, fault_s, gap_s = subject.summary().values()
         started = started and str(started)[:16].replace("T", " ")
-        rows.append((name, started, length_s / 3600, *means, fault_s / 60, gap_s / 60))
+        rows.append((name, source, started, length_s / 3600, *means, fault_s / 60, gap_s / 60))
     return Table(header, rows)
 
 
@@ -114,7 +114,7 @@ def _setting(value: Any) -> float | str:
 
 
 def provenance(subject: Subject) -> str:
-    """Where its numbers come from: a simulation must never pass for a measurement."""
+    """Where its numbers come from."""
     meta = subject.meta
     source = {
         "simulate": f"A simulation of {meta.get('name')}, seed {meta.get('seed')}",

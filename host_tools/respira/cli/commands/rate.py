@@ -75,6 +75,8 @@ def _lines(rate: "Rate") -> Iterator[str]:
     our, _, margin = rate.uptake
     interval = f"{our - margin:.4g} to {our + margin:.4g}"
     yield f"OUR: {text(*rate.uptake)} mg/L/h (95 % interval {interval})"
+    if failed := sum(check.passed is False for check in rate.checks):
+        yield f"{failed} of the checks below FAILED, so this may not be the culture's uptake."
     if rate.blank:
         yield f"Blank, already subtracted: {text(*rate.blank)} mg/L/h"
     header = (

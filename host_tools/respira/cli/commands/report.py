@@ -17,7 +17,7 @@ _MOST_RUNS = 24  # each needs a line of its own look in the overlay
     type=click.Choice(["start", "mark"]),
     default="start",
     show_default=True,
-    help="What the overlay puts at time zero: each run's start, or its first mark.",
+    help="What the overlay puts at time zero: each run's start, or its first marked dose.",
 )
 @click.option(
     "--xlsx-step",
