@@ -108,9 +108,10 @@ def resample(data: InputOutput, sample_s: float) -> InputOutput:
 
 def _columns(table: Table, selection: Selection, hints: Hints) -> tuple[InputOutput, float]:
     """The rows as they are in the file, and the file's own time of the first."""
+    warnings: list[str] = []
     if selection.input_name:
         input_name = table.find(selection.input_name)
-        u, warnings = table.numbers(input_name), []
+        u = table.numbers(input_name)
     else:
         near = selection.output_name or hints.column
         duty, warnings = conditions.duty(table, table.find(near) if near else table.names[0])

@@ -182,7 +182,7 @@ def _divided_by(t: Sequence[float], equations: Array) -> Array:
     """
     filtered = np.zeros(equations.shape)
     ringing = lfilter([1.0], t, np.eye(len(equations), len(t) - 1), axis=0) if t[1:] else None
-    for first, end in _unbroken(np.isfinite(equations).all(axis=1)):
+    for first, end in _unbroken(np.isfinite(equations.sum(axis=1))):
         stretch = lfilter([1.0], t, equations[first:end], axis=0)
         if ringing is not None:
             basis = np.linalg.qr(ringing[: end - first])[0]

@@ -53,7 +53,7 @@ class Narx:
         simulated = np.full(len(rows), np.nan)
         pairs = list(zip(self.terms, self.coefficients.tolist(), strict=True))
         memory, known = self.memory, 0
-        for now, complete in enumerate(np.isfinite(record).all(axis=1)):
+        for now, complete in enumerate(np.isfinite(record.sum(axis=1))):
             known = known + 1 if complete else 0
             if known > memory:
                 value = sum(c * math.prod(rows[now - k][j] for j, k in term) for term, c in pairs)
@@ -159,7 +159,7 @@ def _solve(columns: Array, chosen: list[int], target: Array) -> tuple[Array, flo
     """
     weights = np.linalg.lstsq(columns[:, chosen], target, rcond=None)[0]
     _, bic = _criteria(target - columns[:, chosen] @ weights, target, len(chosen))
-    return weights, bic + 2.0 * len(chosen) * math.log(columns.shape[1])
+    return np.asarray(weights), bic + 2.0 * len(chosen) * math.log(columns.shape[1])
 
 
 def _criteria(residual: Array, target: Array, terms: int) -> tuple[float, float]:

@@ -26,7 +26,8 @@ def simulate_history(
     combinations = np.array(list(itertools.product(*_LEVELS.values())))
     plant = Simulation(layout, loops=(), tolerance=2e-3)
     plant.settle()
-    conditions, flows, coming = [], [], []
+    conditions, flows = [], []
+    coming: list[list[float]] = []
     for day in range(days):
         if day % _DAYS_AT_A_LEVEL == 0:
             coming = coming or generator.permutation(combinations).tolist()

@@ -76,6 +76,8 @@ def _subsets(trained: Advisor) -> Comparison:
         " flows step through the 27 settings of its factorial study, for 19 days each, and inflow"
         " is drawn daily. The errors depend on that schedule: three levels of each flow, held that"
         " long, are probably easier to tell apart than the thesis's were.",
+        "The thesis's training stopped within 700 epochs. Here the validation error goes on"
+        " falling for thousands, which accounts for a smaller part of the gap.",
         "Training also stops after 500 epochs without a better validation error, and keeps the"
         " best weights, not the last. Sludge age counts all solids; the thesis counts biomass.",
     ]

@@ -153,8 +153,8 @@ def _plot(path: Path) -> None:
     time_s = SAMPLE_S * np.arange(len(u))[shown]
     figure, (top, bottom) = figures.panels(2, "Rohrs plant: first-order predictors", share_x=False)
     top.plot(time_s, lfilter(*plant(), u)[shown], color=figures.BLACK, label="plant")
-    for name, model in zip(METHODS, predictors(u, y, 10), strict=True):
-        top.plot(time_s, model.predict(u, y, 10)[shown], linewidth=1, label=name)
+    predicted = [model.predict(u, y, 10)[shown] for model in predictors(u, y, 10)]
+    top.plot(time_s, np.transpose(predicted), linewidth=1, label=METHODS)
     top.set(xlabel="Time (s)", ylabel="Output, 10 steps ahead")
     top.legend(ncols=4)
     steps = np.arange(1, 41)
