@@ -46,6 +46,7 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
             first_row -= 1
     data = [row for row, shape in zip(rows[first_row:], shapes[first_row:], strict=True) if shape]
     width = max(_filled_width(row) for row in data)
+    header: list[str]
     if header_row is None:
         top, header, names = first_row, [], [""] * width
     else:

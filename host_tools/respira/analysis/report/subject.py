@@ -1,6 +1,5 @@
 """All that a report says about one run or file, gathered before anything is laid out."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -91,7 +90,7 @@ class Subject:
                 float(np.average(values[known], weights=steps_s[known])) if known.any() else None
             )
 
-        lost_s: Counter[bool] = Counter()
+        lost_s = {True: 0.0, False: 0.0}
         for trouble in self.troubles:
             lost_s[trouble.name == "gap"] += trouble.to_s - trouble.from_s
         return {
