@@ -9,6 +9,7 @@ from respira.errors import RespiraError
 from respira.plants.air_curves import air_curve
 from respira.plants.asm1 import Kinetics
 from respira.plants.layout import build_layout, load_layout
+from respira.plants.plan import Plan, carry_out
 from respira.plants.simulation import Simulation
 
 
@@ -110,6 +111,16 @@ def test_wasting_more_than_flows_in_is_refused_and_leaves_no_folder(respira, tmp
     assert result.exit_code == 1
     assert "more is drawn from the settler" in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_run_that_starts_with_an_empty_settler_has_a_sludge_age():
+    outcome = carry_out(Plan("three-zone", days=0.1, from_initial=True))
+    assert 15 < outcome.outputs["sludge_age_d"] < 100
+
+
+def test_a_new_temperature_warns_that_saturation_stays():
+    outcome = carry_out(Plan("bench-batch", {"temperature_c": 30}, days=0.01))
+    assert any("Saturation stays at 9.09" in warning for warning in outcome.warnings)
 
 
 def test_a_users_copy_of_a_layout_runs_through_time(respira, tmp_path):

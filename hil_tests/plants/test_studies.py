@@ -30,6 +30,12 @@ def test_anova_of_hanischs_means_gives_his_sums_of_squares():
         assert effect.sum_of_squares == pytest.approx(published, rel=0.05)
 
 
+def test_a_run_of_hanischs_table_is_recovered_when_inert_cod_is_left_out():
+    middle = {"return.flow_m3_d": 15_000, "waste.flow_m3_d": 300, "tank.air": 120_000}
+    removal_pct = hanisch.daily_removal_pct(middle).mean() + hanisch.inert_share_pct()
+    assert removal_pct == pytest.approx(82.56, abs=1.5)
+
+
 def test_a_study_in_fresh_processes_finds_the_factor_that_matters(respira, steady, tmp_path):
     result = respira(
         "plant", "bench-flow", "--vary", "influent.SI=30,50", "--vary", "influent.SALK=7,9",

@@ -91,8 +91,8 @@ class Integrator:
 
 def _diagonals(matrix: Array) -> Array:
     """The band of a square matrix, a diagonal a row, as LSODA stores it."""
-    rows, columns = np.indices(matrix.shape)
-    inside = np.abs(rows - columns) <= _BAND
+    positions = np.arange(len(matrix))
+    rows, columns = np.nonzero(np.abs(positions[:, None] - positions) <= _BAND)
     band = np.zeros((2 * _BAND + 1, len(matrix)))
-    band[(rows - columns + _BAND)[inside], columns[inside]] = matrix[inside]
+    band[rows - columns + _BAND, columns] = matrix[rows, columns]
     return band

@@ -198,7 +198,7 @@ class Model:
 
     def _leaving(self, layer: Array, feed: Array, feed_solids_mg_l: float) -> Array:
         """A layer's liquor. As in BSM1, its solids have the make-up of the settler's feed."""
-        liquor = feed * (layer[0] / max(feed_solids_mg_l, 1e-12))
+        liquor: Array = feed * (layer[0] / max(feed_solids_mg_l, 1e-12))
         liquor[SOLUBLES] = layer[1:] if len(layer) > 1 else feed[SOLUBLES]
         return liquor
 

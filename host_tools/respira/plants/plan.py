@@ -87,6 +87,11 @@ def carry_out(plan: Plan, progress: Progress = ignore_progress) -> Outcome:
         for name, loop in simulation.model.closed.items()
         if any(fed and loop.moves in fed.schedule.values for fed in (plan.lead_in, plan.influent))
     ]
+    if "temperature_c" in plan.changes and "do_sat_mg_l" not in plan.changes:
+        warnings.append(
+            f"The temperature changes only the sludge's rates. Saturation stays at"
+            f" {layout.do_sat_mg_l:g} mg/L, and kLa as given: set do_sat_mg_l too."
+        )
     if days is None:
         simulation.settle(progress)
         outputs = simulation.outputs()
@@ -117,8 +122,7 @@ def carry_out(plan: Plan, progress: Progress = ignore_progress) -> Outcome:
                 " ones follow steady state, 14 days of --dry and 14 days of --influent."
             )
     warnings += _doubts(simulation, trace)
-    means = {name: _mean(name, trace) for name in trace if name != "time_d"}
-    return Outcome(layout, means, trace, scores, list(dict.fromkeys(warnings)))
+    return Outcome(layout, _means(trace), trace, scores, list(dict.fromkeys(warnings)))
 
 
 def _run(
@@ -133,6 +137,17 @@ def _run(
 
 def _is_batch(layout: Layout) -> bool:
     return layout.inputs["influent.flow_m3_d"] == 0
+
+
+def _means(trace: Trace) -> dict[str, float]:
+    means = {name: _mean(name, trace) for name in trace if name != "time_d"}
+    # Ratios are taken of the means: a moment without loss or load would swamp their own mean.
+    spilled_kg_d = means["effluent.flow_m3_d"] * means["effluent.TSS"] / 1000
+    means["sludge_age_d"] = means["solids_kg"] / (means["wasted_kg_d"] + spilled_kg_d or np.nan)
+    means["cod_removal_pct"] = 100 * (
+        1 - means["effluent.COD"] / (means["influent.COD"] or np.nan)
+    )
+    return means
 
 
 def _mean(name: str, trace: Trace) -> float:

@@ -66,7 +66,7 @@ def command(
 
     \b
     Example:
-      respira plant three-zone --set temperature_c=20
+      respira plant three-zone --set waste.flow_m3_d=0.8
       respira plant bsm1 --control open --dry dry.csv --influent rain.csv
       respira plant hanisch --vary waste.flow_m3_d=200,400 --vary tank.air=1e5,1.4e5
     """

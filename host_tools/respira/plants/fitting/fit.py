@@ -144,7 +144,7 @@ def _parameters(
 
 
 def _correlation(residuals: Array) -> float:
-    return float(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-30))
+    return float(residuals[1:] @ residuals[:-1] / max(float(residuals @ residuals), 1e-30))
 
 
 def _noise(residuals: Array, unknowns: int) -> tuple[float, float]:

@@ -50,7 +50,7 @@ def _oxygen_used(
         liquor[SO] = float(np.interp(time_s, trial.do_time_s, trial.do_mg_l))
         rates = batch.batch_rates(liquor, kinetics, 1.0, nitrifiers)
         rates[SO] = -rates[SO]
-        return np.array(rates) / _DAY_S
+        return np.array([rate / _DAY_S for rate in rates])
 
     first_s, last_s = float(trial.time_s[0]), float(trial.time_s[-1])
     grid_s = np.linspace(first_s, last_s, _GRID_POINTS)

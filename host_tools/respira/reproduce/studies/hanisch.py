@@ -129,6 +129,9 @@ def _anova_table(removal_pct: Array) -> Comparison:
             f"Our error term is {error_ratio:.2f} times the published one, and every F scales"
             " with it. It measures how removal swings from day to day, which depends on the"
             " unstated law of the inflow and on whether values are daily means, as here.",
+            "Our interactions are smaller. The published table is not smooth (more air sometimes"
+            " lowers removal), as if each run had its own inflows; that scatter would count as"
+            " interaction.",
             "Successive days are not independent replicates, so p is only indicative.",
         ],
     )  # fmt: skip
