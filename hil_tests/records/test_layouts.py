@@ -87,6 +87,14 @@ LAYOUTS = {
         "t (s),DO %,DO mg/L,DO %L",
         "{s},{percent:.1f},{do:.2f},{percent:.0f}",
     ),
+    "portuguese capitals": (
+        "TEMPO (MIN);PH DO REATOR;Pressão do ar (hPa);OD DO REATOR (%);TEMPERATURA",
+        "~{min};7.2;1013.25;{percent:.2f};20",
+    ),
+    "other times first": (
+        "Fill time (s),Time to go (s),Time (s),DO",
+        "{do:.1f}{row:02},{do:.1f},{s},{do:.2f}",
+    ),
     "key and value lines": (
         "[Header]\nModel=X1\nInterval=30\nUnit=mg/L\n[Data]\nTime;Value",
         "{at:%H:%M:%S};{do:.2f}",

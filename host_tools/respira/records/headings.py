@@ -40,6 +40,10 @@ _TIME = (
     r"(log|run|up|date|elapsed|unix)?time(stamp(code)?)?|tempo|tiempo|temps|(uhr|mess)?zeit|tijd"
     r"|elapsed|decorrido|dura(tion|cao)|dt|epoch|unix|date|data|datum|fecha|horario|clock|instante"
 )
+# Lengths of time that are not the time of the row.
+_NOT_THE_CLOCK = (
+    r"fill|retention|residence|detencao|retencao|response|resposta|remaining|restante|integration"
+)
 _OXYGEN = (
     r"[hlor]?do|od|[cdp]?o2|oxy(gene?)?|ox[iy]genio|oxigeno|ossigeno|sauerstoff(gehalt)?"
     r"|zuurstof|dissolved|dox|doxy"
@@ -69,6 +73,8 @@ def _has(pattern: str, name: str) -> bool:
 
 def is_time(name: str) -> bool:
     found = words(name)
+    if _has(_NOT_THE_CLOCK, name):
+        return False
     if found and found[0] == "t":
         return len(found) == 1 or time_unit(name) is not None
     return _has(_TIME, name) or (
@@ -88,8 +94,11 @@ def time_unit(name: str) -> str | None:
 
 def mentions_oxygen(name: str) -> bool:
     # In Portuguese `do` also means `of the`: "Temperatura do reator".
+    of_another = r"(ph|orp|pressao|vazao|volume|nivel|tempo|nome|numero|estado|peso) do "
+    if re.match(of_another, fold(name)):
+        name = re.sub(r"(?i) do ", " ", name)
     return _has(
-        _OXYGEN, re.sub(r"(?<=\w) do (?=[^\W\d]{3})(?!conc|sat|ppm|probe|sensor)", " ", name)
+        _OXYGEN, re.sub(r"(?<=\w) do (?=ar\b|[^\W\d]{3})(?!conc|sat|ppm|probe|sensor)", " ", name)
     )
 
 

@@ -134,7 +134,8 @@ def read_timeline(table: Table, candidates: tuple[str, ...], hints: Hints) -> Ti
                 doubt = error
             continue
         steps = np.diff(clock.seconds[np.isfinite(clock.seconds)])
-        advancing = max(np.mean(steps > 0), np.mean(steps < 0)) if len(steps) else 0.0
+        # Rows may run from newest to oldest, but a column that rises is the likelier time.
+        advancing = max(np.mean(steps > 0), 0.95 * np.mean(steps < 0)) if len(steps) else 0.0
         guessed = table.kind(name) is Kind.NUMBER and not headings.time_unit(name)
         if guessed and (doubt or (best and best[0] > 0)):
             continue  # a counter of unknown unit is no substitute for a clock
