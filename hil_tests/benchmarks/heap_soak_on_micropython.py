@@ -36,6 +36,8 @@ def largest_block_bytes():
 
 
 def request(second):
+    if second < 500:  # fills the list of events, which otherwise takes hours
+        return 'input {"name":"ammonium_mg_l","value":1}'
     if second % 720 == 0:
         return "set " + json.dumps({"settings": {"control.mode": MODES[second // 720 % 5]}})
     if second % 100 == 0:
@@ -46,6 +48,7 @@ def request(second):
 def main(wiring, hours):
     random.seed(1)
     chip, reactor = VirtualChip(wiring), Reactor()
+    chip.gc = gc
     chip.machine.analogue_mv = reactor.signal_mv
     app = App(chip)
     for second in range(1, 3600 * hours + 1):

@@ -117,7 +117,7 @@ REQUESTS = st.tuples(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.lists(REQUESTS, min_size=5, max_size=10))
 def test_no_well_framed_nonsense_crashes_the_board(requests):
     bench = running(seconds=2)

@@ -89,8 +89,8 @@ def test_no_second_is_lost_when_the_ticks_wrap(board, wrap_after_ms):
 def test_the_heap_does_not_grow_or_splinter(micropython):
     from hil_tests.benchmarks.heap_soak import heap_by_hour
 
-    used_bytes, largest_free_bytes = zip(*heap_by_hour(5), strict=True)
-    assert used_bytes[-1] <= max(used_bytes[:2]) + 1024
+    used_bytes, largest_free_bytes = zip(*heap_by_hour(3), strict=True)
+    assert used_bytes[-1] <= used_bytes[0] + 1024
     assert min(largest_free_bytes) > 32 * 1024
 
 

@@ -79,6 +79,9 @@ def gather(config: Path | None, assignments: Iterable[str]) -> dict[str, Any]:
         document = read_toml(config)
         # Board files, scenarios and backups keep theirs under [settings].
         nested = document.get("settings")
-        changes = flatten(nested if isinstance(nested, dict) else document)
+        given = flatten(nested if isinstance(nested, dict) else document)
+        if not given:
+            raise RespiraError(f"{config} holds no settings.")
+        changes = {name: v.lower() if isinstance(v, str) else v for name, v in given.items()}
     changes.update(parse_assignment(text) for text in assignments)
     return changes

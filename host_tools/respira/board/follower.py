@@ -39,6 +39,7 @@ class Follower:
         self.last_s = last_s
         self._clock = clock
         self._next_event = next_event
+        self._hears_old_events = next_event < 0
         self._present = (present_s, clock.steady_s())
         self._unix_at_zero_s = clock.unix_s() - present_s
         self._late = last_s >= 0
@@ -76,7 +77,7 @@ class Follower:
 
     def restarted(self, hello: Hello) -> None:
         self._place(None)
-        offset_s = max(self.present_s() - max(hello["now"], 0), self.last_s + 2)
+        offset_s = max(self.present_s() - hello["now"], self.last_s + 2)
         self._mark_gap(offset_s, "the board restarted, and the laptop timed the gap")
         self.last_s = offset_s - 1
         self.position = Position(hello["boot"], offset_s)
@@ -103,7 +104,8 @@ class Follower:
             text = f"{lost} events before this were lost: the board's memory of them was full."
             self.add_event(time_s, "events_lost", text, count=lost)
         self._next_event = number + 1
-        if time_s >= 0:
+        if time_s >= 0 or not self._hears_old_events:
+            time_s = max(time_s, 0)  # a change can come just before the first row
             text = event_from_board(time_s, kind, data).text
             self._events.append(Event(time_s, self.clock_at(time_s), kind, text, data))
 

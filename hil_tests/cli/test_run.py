@@ -1,0 +1,89 @@
+"""`respira run` as a process of its own, over a real serial connection."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import urllib.request
+
+import pytest
+
+from hil_tests.board.accounting import account
+from hil_tests.board.benches import running
+from respira.records.run_folder import read_run
+from respira.virtual.ports import served
+
+
+@pytest.fixture
+def start(tmp_path):
+    processes = []
+
+    def start(*arguments):
+        command = [sys.executable, "-u", "-m", "respira", "run", *arguments]
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        processes.append(subprocess.Popen(command, cwd=tmp_path, text=True, **pipes))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        with process:
+            process.kill()
+
+
+def wait_for(stream, text):
+    return next(line for line in stream if text in line)
+
+
+def type_in(process, line):
+    print(line, file=process.stdin, flush=True)
+
+
+def test_settings_and_marks_are_typed_while_it_logs_and_serves_its_page(start, tmp_path):
+    process = start("--port", "sim", "--speed", "100", "--out", "log", "--json")
+    address = wait_for(process.stderr, "Live page").split()[-1]
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(address) as page:
+        assert b"Respira" in page.read()
+    type_in(process, "set control.setpoint_mg_l=99")
+    wait_for(process.stderr, "from 0 to 20")
+    type_in(process, "set control.setpoint_mg_l=4,0 control.mode=PI")
+    wait_for(process.stderr, "setting: control.mode = pi, control.setpoint_mg_l = 4")
+    type_in(process, "mark dosed 100 mg/L acetate")
+    wait_for(process.stderr, "mark: dosed")
+    wait_for(process.stderr, " OUR ")
+    type_in(process, "quit")
+    result = json.loads(process.stdout.read())
+    assert process.wait() == 0
+    run = read_run(tmp_path / "log")
+    assert (result["rows"], result["gaps"]) == (len(run.samples), 0)
+    assert run.samples["mode"].iloc[-1] == "pi"
+    assert (tmp_path / "log" / "run.png").exists()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it sends signals")
+def test_a_killed_run_is_resumed_and_ctrl_c_ends_it_well(start, tmp_path):
+    with served(running(plant={"kla_per_h": 13.7}), 20) as port:
+        first = start("--port", port, "--out", "log")
+        wait_for(first.stdout, "kLa is still the default")
+        wait_for(first.stdout, " DO ")
+        rival = start("--port", port)
+        assert "another program is using it" in rival.stderr.read()
+        first.kill()
+        first.wait()
+        rows_before = len(read_run(tmp_path / "log").samples)
+        second = start("--port", port, "--resume", "log")
+        wait_for(second.stdout, " DO ")
+        second.send_signal(signal.SIGINT)
+        assert "--resume" in second.stdout.read()
+    assert second.wait() == 0
+    seconds = account(tmp_path / "log")
+    assert "unaccounted" not in seconds and "gap" not in seconds
+    assert seconds.total() > rows_before > 0
+
+
+def test_a_wrong_port_is_named_and_leaves_no_folder(respira, tmp_path):
+    result = respira("run", "--port", tmp_path / "no-port")
+    assert result.exit_code == 1
+    assert "there is no such port" in result.stderr
+    assert not list(tmp_path.glob("runs/*"))
