@@ -44,6 +44,13 @@ def test_a_jump_is_put_where_it_happened_despite_spikes():
     assert np.abs(smoothed.our_mg_l_h[715:] - 10.0).max() < 0.6
 
 
+def test_noise_does_not_make_sudden_changes_ring():
+    truth = np.where(np.arange(4400) % 800 < 400, 22.0, 7.0)
+    table = samples(4400, our=truth.__getitem__, duty=lambda t: truth[t] / 80.0)
+    our = smooth(table, REACTOR).our_mg_l_h[200:]
+    assert (our.min(), our.max()) == pytest.approx((7.0, 22.0), abs=2.0)
+
+
 def test_a_ramp_is_neither_delayed_nor_made_into_steps():
     truth = np.interp(np.arange(1500), [500, 1100], [20.0, 8.0])
     smoothed = smooth(samples(1500, our=truth.__getitem__), REACTOR)

@@ -30,7 +30,8 @@ Progress = Callable[[float], None]
 _FEWEST_READINGS = 10
 # Freedom is the variance allowed to a step, in squares of the change found around it, which is
 # blurred over a number of steps.
-_BROAD_ROUNDS, _BROAD_FREEDOM, _BROAD_STEPS = 2, 25.0, 20.0
+_BROAD_ROUNDS, _BROAD_FREEDOM, _BROAD_STEPS = 2, 25.0, 12.0
+_NET_STEPS = 15.0  # swings within this many steps cancel, or ringing would feed on itself
 _SHARP_ROUNDS, _SHARP_FREEDOM, _SHARP_STEPS = 4, 10.0, 3.0
 _ALONE_STEPS = 25
 _ALONE_SHARE = 0.65
@@ -147,7 +148,8 @@ def _reweighted(learned: FilterPass, progress: Progress) -> tuple[Array, Array]:
         progress(0.4 + 0.6 * round_number / (_BROAD_ROUNDS + _SHARP_ROUNDS))
         change = np.diff(mean[:, OUR], prepend=mean[0, OUR])
         change[learned.after_gaps] = 0.0
-        freedom = _BROAD_FREEDOM * ndimage.gaussian_filter1d(change**2, _BROAD_STEPS)
+        net = ndimage.gaussian_filter1d(change, _NET_STEPS)
+        freedom = _BROAD_FREEDOM * ndimage.gaussian_filter1d(net**2, _BROAD_STEPS)
         if round_number >= _BROAD_ROUNDS:
             sharp = _SHARP_FREEDOM * ndimage.gaussian_filter1d(change**2, _SHARP_STEPS)
             freedom = np.where(_stands_alone(change), sharp, freedom)
