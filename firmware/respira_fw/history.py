@@ -27,29 +27,35 @@ MINUTE_COLUMNS = (
 _MINUTE_TYPES = "hhiHHHBBH"
 # The lowest value of each type, and the highest, which stands for a missing one.
 _LIMITS = {"i": (-999999999, 999999999), "h": (-32768, 32767), "H": (0, 65535), "B": (0, 255)}
+_SKIPPED = 255  # in place of a mode
 _MOST_EVENT_BYTES = 6000
 
 
 class Ring:
-    """Rows of whole numbers, each in the slot that its number gives."""
+    """Rows of whole numbers that end in mode, fault and warning, each in its number's slot."""
 
     def __init__(self, types: str, slots: int) -> None:
         self.newest = -1
         self.limits = [_LIMITS[letter] for letter in types]
-        self._format = "<H" + types
+        self._format = "<" + types
         self._size = struct.calcsize(self._format)
         self._slots = slots
         self._bytes = bytearray(self._size * slots)
 
     def put(self, number: int, values: "Sequence[int]") -> None:
-        offset = number % self._slots * self._size
-        struct.pack_into(self._format, self._bytes, offset, (number + 1) & 0xFFFF, *values)
+        slots, size = self._slots, self._size
+        if number > self.newest + 1:
+            for skipped in range(max(self.newest + 1, number - slots), number):
+                self._bytes[skipped % slots * size + size - 4] = _SKIPPED
+        struct.pack_into(self._format, self._bytes, number % slots * size, *values)
         self.newest = number
 
     def get(self, number: int) -> "tuple[int, ...] | None":
-        """A tag, then the values. None for a row that was skipped or is gone."""
+        """None for a row that was skipped or is gone."""
+        if not 0 <= self.newest - number < self._slots:
+            return None
         row = struct.unpack_from(self._format, self._bytes, number % self._slots * self._size)
-        return row if row[0] == (number + 1) & 0xFFFF else None
+        return None if row[-3] == _SKIPPED else row
 
     def rows(self, first: int, most: int, seconds_each: int) -> "list[list[int | None]]":
         found: list[list[int | None]] = []
@@ -57,11 +63,9 @@ class Ring:
         while number <= self.newest and len(found) < most:
             kept = self.get(number)
             if kept:
-                row: list[int | None] = list(kept)
-                row[0] = number * seconds_each
-                place = 0
-                for _, missing in self.limits:
-                    place += 1
+                row: list[int | None] = [number * seconds_each]
+                row += kept
+                for place, (_, missing) in enumerate(self.limits, 1):
                     if row[place] == missing:
                         row[place] = None
                 found.append(row)
@@ -101,8 +105,8 @@ class History:
         if self.samples.newest < minute * 60 + 59:
             return
         self._open_minute = (self.samples.newest + 1) // 60
-        places = [COLUMNS.index(name) for name in MINUTE_COLUMNS[1:7]]
-        missing = [self.samples.limits[place - 1][1] for place in places]
+        places = [COLUMNS.index(name) - 1 for name in MINUTE_COLUMNS[1:7]]
+        missing = [self.samples.limits[place][1] for place in places]
         totals, counts = [0] * 6, [0] * 6
         mode = fault = warning = 0
         for time_s in range(minute * 60, minute * 60 + 60):
@@ -112,7 +116,7 @@ class History:
                     if row[places[index]] != missing[index]:
                         totals[index] += row[places[index]]
                         counts[index] += 1
-                mode, fault, warning = row[12], fault or row[13], warning | row[14]
+                mode, fault, warning = row[11], fault or row[12], warning | row[13]
         if counts[5] < 55:  # every sample has a duty
             return
         if fault:

@@ -46,6 +46,12 @@ def test_both_sets_of_gains_follow_from_the_plant(as_printed, expected):
         assert study.local_gains(do_mg_l, as_printed) == pytest.approx(gains, abs=0.002)
 
 
+def test_the_study_prints_published_beside_computed_and_draws_the_scenarios(respira, tmp_path):
+    lines = respira("reproduce", "fuzzy", "--out", "out").stdout.splitlines()
+    assert ["PI1", "2", "KP", "41.383", "41.383", "5.173"] in [line.split() for line in lines]
+    assert (tmp_path / "out/scenarios.png").stat().st_size > 10_000
+
+
 # Rise, settling and overshoot, from an independent integration of the same equations.
 @pytest.mark.parametrize(
     ("start_mg_l", "law", "as_printed", "expected"),

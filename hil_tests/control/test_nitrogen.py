@@ -49,6 +49,11 @@ def test_the_do_set_point_keeps_its_limits_and_does_not_wind_up():
     assert np.abs(np.diff(np.r_[rising, falling])).max() <= 0.5 + 1e-9
 
 
+def test_limits_in_the_wrong_order_are_refused():
+    with analysed() as plant, pytest.raises(ValueError, match="must be below"):
+        plant.rig.set({"ammonium.min_do_mg_l": 3.0, "ammonium.max_do_mg_l": 1.0})
+
+
 def test_stale_readings_return_the_set_point_and_fresh_ones_take_it_again(target):
     with analysed(target=target) as plant:
         assert feed(plant, 2)[-1] > 2.2

@@ -91,6 +91,13 @@ def test_a_fall_to_a_lower_set_point_gets_no_air_on_the_way(law):
     assert not plant.column("duty")[30:].any()
 
 
+def test_a_gentle_fall_behind_a_slow_probe_is_not_taken_for_a_dead_pump(law):
+    with controlled(law, {SETPOINT: 4.0}, kla=50.0, our=55.0, probe_s=45.0, do=4.0) as plant:
+        plant.run(900)
+        plant.run(500, {SETPOINT: 2.0})
+    assert plant.column("duty").max() < 0.4
+
+
 def test_changes_of_mode_gain_and_set_point_do_not_bump_the_duty(law):
     holding = 20.0 / (13.7 * 6.0)
     with controlled("manual", {"control.manual_duty": holding}, noise=0.002) as plant:

@@ -15,7 +15,8 @@ class Serial:
     """The console, one byte at a time: any longer read would wait for the laptop."""
 
     def __init__(self) -> None:
-        self._in: Any = sys.stdin.buffer
+        stdin: Any = sys.stdin.buffer
+        self._read_into = stdin.readinto
         self._byte = bytearray(1)
         self._readable: Any = select.poll()
         self._readable.register(sys.stdin, select.POLLIN)
@@ -26,7 +27,7 @@ class Serial:
     def read_byte(self) -> int:
         """-1 if none has come."""
         for _ in self._readable.ipoll(0):
-            if self._in.readinto(self._byte):
+            if self._read_into(self._byte):
                 return self._byte[0]
         return -1
 

@@ -19,18 +19,18 @@ MAX_SEQUENCE = 65535
 
 
 def checksum(data: bytes) -> bytes:
-    return ("%08x" % crc32(data)).encode()
+    return b"%08x" % crc32(data)
 
 
 def frame(start: bytes, text: bytes) -> bytes:
     line = start + text
-    return line + b" *" + checksum(line) + b"\n"
+    return b"%s *%08x\n" % (line, crc32(line))
 
 
 def unframe(start: bytes, line: bytes) -> "bytes | None":
     """The text of a line without its end, or None if it is damaged. Leading noise is skipped."""
     at = line.find(start)
-    if at < 0 or line[-10:-8] != b" *" or line[-8:] != checksum(line[at:-10]):
+    if at < 0 or line[-10:] != b" *%08x" % crc32(line[at:-10]):
         return None
     return line[at + len(start) : -10]
 

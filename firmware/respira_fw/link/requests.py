@@ -1,5 +1,6 @@
 """What the laptop can ask of a board, beyond the commands of its instrument."""
 
+import json
 import sys
 from binascii import hexlify
 
@@ -51,9 +52,13 @@ class Requests:
         self._board.collect_events()
         history = self._board.history
         # Joined as text: events are kept as JSON, and this is the request of every second.
-        head = f'{{"boot":{self._boot},"now":{history.samples.newest},"samples":'
-        samples = frames.to_json(history.samples.rows(first_s, _ROWS_A_REPLY, 1))
-        return head.encode() + samples + b',"event":' + history.event_json(first_event) + b"}"
+        rows = history.samples.rows(first_s, _ROWS_A_REPLY, 1)
+        return b'{"boot":%d,"now":%d,"samples":%s,"event":%s}' % (
+            self._boot,
+            history.samples.newest,
+            json.dumps(rows, separators=(",", ":")).encode(),
+            history.event_json(first_event),
+        )
 
     def _hello(self, arguments: "Data") -> "Data":
         board = self._board

@@ -10,7 +10,9 @@ _SLICE_BYTES = 64
 _UART_SLICE_MS = 6  # that a slice takes at 115200 baud
 _BLOCKED_MS = 20
 _STALE_MS = 2000  # after which half a line, in or out, is given up
-_CTRL_C, _LF, _CR = 3, 10, 13
+_CTRL_C = 3
+_LF = 10
+_CR = 13
 
 
 class Wire:
@@ -36,7 +38,7 @@ class Wire:
             self._length = 0
         self._heard_at = now
         length, previous, left = self._length, self._previous, _SLICE_BYTES
-        ended = None
+        ended, room = None, MAX_LINE_BYTES
         while byte >= 0:
             if byte == _LF:
                 if length:
@@ -44,7 +46,7 @@ class Wire:
                 length = left = 0
             elif byte == _CTRL_C and self._is_meant(length, previous):
                 raise KeyboardInterrupt("from the serial port")
-            elif byte != _CR and length < MAX_LINE_BYTES:
+            elif byte != _CR and length < room:
                 line[length] = byte
                 length += 1
             previous = byte

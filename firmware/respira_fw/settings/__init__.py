@@ -54,7 +54,7 @@ def checked(changes: "Settings", current: "Settings") -> "Settings":
     """`changes` in the types the firmware uses. ValueError names the first that is wrong."""
     if not isinstance(changes, dict):
         raise ValueError("settings must be names with values")
-    accepted = {}
+    accepted: Settings = {}
     for name, value in changes.items():
         if name not in current:
             raise ValueError("unknown setting " + str(name))
@@ -64,7 +64,8 @@ def checked(changes: "Settings", current: "Settings") -> "Settings":
         else:
             accepted[name] = _checked_value(name, value, allowed, unit)
     for lower, upper in _ORDERED:
-        if accepted.get(lower, current[lower]) >= accepted.get(upper, current[upper]):
+        low: Any = accepted.get(lower, current[lower])
+        if low >= accepted.get(upper, current[upper]):
             raise ValueError(f"{lower} must be below {upper}")
     return accepted
 

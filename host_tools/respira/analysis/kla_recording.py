@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,12 @@ class FittedRecording:
         figure, (top, bottom) = figures.panels(2, self.name)
         per_unit, label = figures.time_axis(self.time_s)
         every = slice(None, None, len(self.time_s) // _MOST_DRAWN + 1)
-        dots = {"linestyle": "", "marker": ".", "markersize": 3, "color": figures.GREY}
+        dots: dict[str, Any] = {
+            "linestyle": "",
+            "marker": ".",
+            "markersize": 3,
+            "color": figures.GREY,
+        }
         top.plot(self.time_s[every] / per_unit, self.do_mg_l[every], label="Readings", **dots)
         name = f"kLa {result.kla_per_h} /h" if result.kla_per_h else "Fit that cannot fix kLa"
         top.plot(result.time_s / per_unit, result.fitted_mg_l, label=name)

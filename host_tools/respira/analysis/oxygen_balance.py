@@ -37,7 +37,7 @@ def reading_noise(do_mg_l: Array) -> float:
 def spikes(do_mg_l: Array) -> NDArray[np.bool_]:
     """Lone readings far from their neighbours, as when a bubble touches the membrane."""
     padded = np.pad(do_mg_l, 2, mode="reflect")
-    departure = np.abs(do_mg_l - ndimage.median_filter(padded, 5)[2:-2])
+    departure: Array = np.abs(do_mg_l - ndimage.median_filter(padded, 5)[2:-2])
     ordinary_step = float(np.quantile(np.abs(np.diff(do_mg_l)), 0.9))
     return departure > max(_SPIKE_SD * reading_noise(do_mg_l), 3.0 * ordinary_step)
 
@@ -87,7 +87,7 @@ class Record:
 
     def seen(self, rate_mg_l_h: Array, probe_lag_s: float) -> Array:
         """What a rate of supply adds to each reading."""
-        total = np.concatenate([[0.0], np.cumsum(rate_mg_l_h)]) * self.step_s
+        total: Array = np.concatenate([[0.0], np.cumsum(rate_mg_l_h)]) * self.step_s
         return (total - probe_lag_s * self._lagged(rate_mg_l_h, probe_lag_s)) / 3600.0
 
     def blocks(self, values: Array) -> Array:
@@ -99,7 +99,8 @@ class Record:
     def _lagged(self, steps: Array, lag_s: float) -> Array:
         kept = np.exp(-self.step_s / max(lag_s, 1e-6))
         change = signal.lfilter([1.0 - kept], [1.0, -kept], steps - steps[0])
-        return np.concatenate([[0.0], change]) + float(steps[0])
+        lagged: Array = np.append(0.0, change) + steps[0]
+        return lagged
 
 
 class Trend:

@@ -160,7 +160,7 @@ def _fit(
     """
     lagged = near is not None
     hours = (time_s - time_s[0]) / 3600.0
-    target = do_mg_l - (plateau_mg_l or 0.0)
+    target: Array = do_mg_l - (plateau_mg_l or 0.0)
 
     def columns(rates_per_h: Array) -> Array:
         decays = np.exp(-np.outer(hours, rates_per_h))
@@ -189,7 +189,7 @@ def _fit(
     def model(parameters: Array) -> Array:
         return columns(parameters[:count]) @ parameters[count:]
 
-    parameters = np.concatenate([rates_per_h, linear])
+    parameters: Array = np.concatenate([rates_per_h, linear])
     residuals = target - model(parameters)
     inflation = _inflation(residuals)
     freedom = len(target) - len(parameters)

@@ -88,8 +88,8 @@ def write_backup(backup: Backup, path: Path | None, label: str = "backup") -> Pa
     document = {
         "format": FORMAT,
         "settings": sections,
-        # As JSON, since they can hold nulls, which TOML cannot.
-        "records": {name: _compact(record) for name, record in backup.records.items()},
+        # As JSON, since they can hold nulls, which TOML cannot; in ASCII, which any editor keeps.
+        "records": {name: json.dumps(record) for name, record in backup.records.items()},
         "backup": {"date": now, "board_id": backup.board_id},  # last: a cut file lacks it
     }
     if path is None:

@@ -1,6 +1,7 @@
 """The firmware as it goes onto a board: compiled, since a chip has no RAM to compile it in."""
 
 import json
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -13,6 +14,7 @@ from respira.resources import FIRMWARE_MAIN, FIRMWARE_PACKAGE
 from respira_fw.app import WIRING_FILES
 
 HOLDING_MARK = b"# Left by an unfinished `respira deploy`."
+_PRIVATE_NUMBER = re.compile(r"^(_[A-Z_0-9]+) = (\d[\w.]*)(?=\s*(?:#|$))", re.MULTILINE)
 
 
 def board_files(wiring: Wiring) -> dict[str, bytes]:
@@ -49,16 +51,34 @@ def build_image(folder: Path) -> list[Path]:
             files.append(path)
         else:
             files.append(path.with_suffix(".mpy"))
-            _compile(source, folder / files[-1], path.as_posix())
+            _compile(source, folder / files[-1], source.name)
     return files
 
 
+def _with_constants(program: str) -> str:
+    """Marks what the compiler may build in, so that its name takes no RAM.
+
+    The source cannot say `const` itself, since it also runs on a laptop.
+    """
+
+    def mark(match: re.Match[str]) -> str:
+        used_earlier = match[1] in program[: match.start()]  # the compiler would miss that use
+        return match[0] if used_earlier else f"{match[1]} = const({match[2]})"
+
+    marked = _PRIVATE_NUMBER.sub(mark, program).replace("TYPE_CHECKING", "_TYPE_CHECKING")
+    return marked.replace("_TYPE_CHECKING = False", "_TYPE_CHECKING = const(False)")
+
+
 def _compile(source: Path, output: Path, name_in_tracebacks: str) -> None:
+    marked = output.with_suffix(".source")
+    marked.write_text(_with_constants(source.read_text("utf-8")), "utf-8")
     process = mpy_cross.run(
-        *("-o", str(output), "-s", name_in_tracebacks, str(source)),
+        # Level 3 leaves out line numbers, which would take RAM.
+        *("-O3", "-o", str(output), "-s", name_in_tracebacks, str(marked)),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
     )
     said = process.communicate()[0].decode(errors="replace")
+    marked.unlink()
     if process.returncode:
         raise RespiraError(f"mpy-cross cannot compile {source}: {' '.join(said.split())}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -94,7 +94,7 @@ def make_way(session: Session, guide: Guide) -> None:
 
 def run_with_progress(
     session: Session, guide: Guide, label: str, name: str, arguments: dict[str, float]
-) -> tuple[dict[str, object], list[Row]]:
+) -> tuple[dict[str, Any], list[Row]]:
     """A procedure's result, and the rows from while it ran."""
     seen: list[Row] = []
     if session.simulated:

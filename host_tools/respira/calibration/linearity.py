@@ -41,7 +41,7 @@ def calibrate_linearity(
         calibration.found["kla_per_h"] = fit.kla_per_h
         for duty, share, margin in zip(fit.duties, fit.shares, fit.margins, strict=True):
             calibration.found[f"share_at_{100 * duty:.0f}_percent"] = Estimate(share, margin)
-        curve = [] if fit.curve is None else fit.curve.round(3)
+        curve = [] if fit.curve is None else fit.curve.round(3).tolist()
         calibration.store(session, quality, {"reactor.kla_curve": curve}, switching.points())
         reactor = Reactor(session.settings)
         reactor.set_temperature(switching.temperature_c)

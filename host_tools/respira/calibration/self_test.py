@@ -1,6 +1,6 @@
 """The self-test: the probe reads, DO answers the pump, and the thermometer works."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from respira.board.session import Session
 from respira.calibration.guide import Guide, make_way, run_with_progress, wait_for_warm_up
@@ -29,7 +29,6 @@ def run_self_test(session: Session, guide: Guide) -> SelfTest:
     make_way(session, guide)
     wait_for_warm_up(session, guide)
     guide.say("Testing for a few minutes. The air will pause once.")
-    result: dict[str, Any]
     result, rows = run_with_progress(session, guide, "Self-test", "self_test", {})
     if "probe" not in result:
         raise RespiraError(

@@ -97,7 +97,7 @@ def record_switching(
         f"The board will switch the air for about {format_duration(duration_s)}. Keep the culture"
         " stirred, and add nothing. Ctrl-C stops it and keeps the old values."
     )
-    arguments = {"duration_s": round(duration_s)}
+    arguments: dict[str, float] = {"duration_s": round(duration_s)}
     result, rows = run_with_progress(session, guide, "Switching the air", procedure, arguments)
     if result.get("stopped") or not rows:
         raise RespiraError("The calibration was stopped. The old values stay.")

@@ -12,6 +12,10 @@ from respira.cli import commands
 from respira.errors import RespiraError
 
 
+class _BriefUsageError(click.ClickException):
+    exit_code = click.UsageError.exit_code
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
@@ -36,9 +40,7 @@ class _Commands(click.Group):
             if isinstance(error, click.exceptions.NoArgsIsHelpError):
                 raise
             path = (error.ctx or ctx).command_path
-            brief = click.ClickException(f"{error.format_message()} See `{path} --help`.")
-            brief.exit_code = error.exit_code
-            raise brief from error
+            raise _BriefUsageError(f"{error.format_message()} See `{path} --help`.") from error
 
 
 @click.group("respira", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -10,7 +10,7 @@ from respira.durations import parse_duration_s
 from respira.errors import RespiraError
 
 
-class _Duration(click.ParamType):
+class _Duration(click.ParamType[float]):
     name = "time"
 
     def convert(
@@ -22,7 +22,7 @@ class _Duration(click.ParamType):
             self.fail(str(error), param, ctx)
 
 
-class Number(click.ParamType):
+class Number(click.ParamType[float]):
     """A finite number within limits. A decimal comma will do."""
 
     name = "number"

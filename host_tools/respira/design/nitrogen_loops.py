@@ -224,7 +224,7 @@ def respond(
     plant = copy.deepcopy(steady)
     value = plant.outputs()[loop.moved] / loop.unit
     setpoint_mg_l, before_mg_l, made = loop.setpoint_mg_l, plant.outputs()[loop.held], 0.0
-    rows = []
+    rows: list[tuple[float, float, float, float]] = []
     for stage in stages:
         changes = dict(stage.changes)
         setpoint_mg_l = changes.pop(SETPOINT, setpoint_mg_l)

@@ -153,8 +153,8 @@ def _decay(bench: Bench) -> list[Recovery]:
 
 
 def _air_off(bench: Bench) -> list[Recovery]:
-    events = [(0.0, {"atu_mg_l": 10.0, "acetate_mg_l": 300.0}), (10.0, _AIR_OFF)]
-    record = bench.run(80, events, biomass_mg_l=200.0)
+    dose = {"atu_mg_l": 10.0, "acetate_mg_l": 300.0}
+    record = bench.run(80, [(0.0, dose), (10.0, _AIR_OFF)], biomass_mg_l=200.0)
     known = bench.kinetics["k_oh_mg_l"]
     return [Recovery("oxygen half-saturation", known, half_saturation(record))]
 

@@ -30,7 +30,7 @@ _WASTE = re.compile(r"\b(q.?w|was|wast\w+|descarte|excesso)\b")
 def read_cases(
     path: Path, inputs: Sequence[str], outputs: Sequence[str], hints: Hints
 ) -> tuple[Cases, list[str]]:
-    """The complete rows, oldest first, and warnings. With no `inputs`, every other column is one."""
+    """The complete rows, oldest first, and warnings. With no `inputs`, all other columns are."""
     table = _read(path, hints)
     return _cases(table, {}, inputs, outputs, hints)
 

@@ -162,8 +162,8 @@ def _printed_table(rows: Sequence[Sequence[object]]) -> Comparison:
         rows,
         (
             "Assumed, as the source does not say: triangular memberships with flat ends, scheduled"
-            " on measured DO; KI inside the integral; a start at equilibrium; rise from 10 to 90 %;"
-            " overshoot as a share of the step.",
+            " on measured DO; KI inside the integral; a start at equilibrium; rise from 10 to"
+            " 90 %; overshoot as a share of the step.",
             "Settling is not reproduced as printed. The published column is the printed time less"
             " 7, on the inference that the step came at 7 h. A band of 0.0002 mg/L, picked to come"
             " near those times, has fuzzy win all four scenarios as published. With the usual 2 %"

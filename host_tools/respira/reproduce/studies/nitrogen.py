@@ -97,8 +97,8 @@ def run(folder: Path, progress: Progress) -> list[Comparison]:
             progress(done / (len(_NITRATE_CASES) + len(_AMMONIUM_CASES)))
         header = ("Case", "Published, GPC", "Controller", "Peak %", "RMS", "Mean input", "PI %")
         tables.append(Comparison(f"{title} loop", header, rows, notes))
-    header = ("Loop", "Printed gain", "Gain", "Published lag, h", "Lag, h", "Dead time, h")
-    return [Comparison("Models identified afresh", header, models, _MODEL_NOTES), *tables]
+    columns = ("Loop", "Printed gain", "Gain", "Published lag, h", "Lag, h", "Dead time, h")
+    return [Comparison("Models identified afresh", columns, models, _MODEL_NOTES), *tables]
 
 
 def _controllers(
@@ -171,7 +171,8 @@ _MISS_NOTE = (
     "The published 10 % and 5 % are not reproduced. The thesis does not give the shape of its"
     " disturbances, so inflow is tried as steps and as a daily wave. When inflow halves, this"
     " plant's nitrate has risen by {:.0f} % at 6 min, the first sample at which the delayed"
-    " analyser shows anything."
+    " analyser shows anything. The recycle that it needs then drifts for hours, between under 1"
+    " and over 4 inflows, and feedback alone trails such a drift."
 )
 _NITRATE_NOTES = (
     "With the thesis's weight of 8 on moves, GPC is slower than this PI in every case. The weight"

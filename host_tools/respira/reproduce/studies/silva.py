@@ -79,7 +79,7 @@ def _simulations_table(folder: Path, seeds: Sequence[int]) -> Comparison:
         ["RMS error under on/off, mg/L/h", "OUR swings", f"{cycled.basic.rms_error():.2f}"],
     ]
     figure, axes = figures.panels(4, "The published filter and law: PWM, then on/off")
-    for trial, oxygen, uptake in ((step, *axes[:2]), (cycled, *axes[2:])):
+    for trial, oxygen, uptake in zip((step, cycled), axes[::2], axes[1::2], strict=True):
         minutes = np.arange(trial.true_do_mg_l.shape[1]) / 60
         oxygen.plot(minutes, trial.true_do_mg_l[0], color=figures.BLACK, lw=0.9)
         uptake.plot(minutes, trial.basic.our[0], color=figures.BLUE, lw=0.9, label="basic")
