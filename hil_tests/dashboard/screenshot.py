@@ -20,7 +20,7 @@ from respira.records.run_folder import RunWriter
 
 def main(picture):
     scenario = replace(load_scenario("acetate-dose"), duration_s=5400)
-    run = simulate(scenario, settings={"control.mode": "pi"})
+    run = simulate(scenario)
     started = datetime(2026, 3, 9, 9).astimezone()
 
     def clock(time_s):

@@ -48,11 +48,12 @@ def begin(folder: Path | None, connector: Connector, link: Link, hello: Hello) -
     if folder is None:
         return Start(None, follower, settings)
     names = link.request("records")["names"]
+    versioned = ["firmware", "protocol"] + ([] if connector.simulated else ["micropython"])
     meta = {
         "source": "simulated board" if connector.simulated else "board",
         "board": {"id": hello["id"], "name": hello["board"], "port": link.port.name},
         "position": asdict(position),
-        "versions": {name: hello[name] for name in ("firmware", "micropython", "protocol")},
+        "versions": {name: hello[name] for name in versioned},
         "settings": dict(settings),
         "calibrations": {name: link.request("record", name=name)["record"] for name in names},
     }

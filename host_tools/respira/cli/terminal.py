@@ -43,7 +43,7 @@ class Terminal:
 
     def show(self, rows: list[Row], events: list[Event], problem: str | None) -> None:
         for event in events:
-            hint = " Then type: continue" if event.kind == "prompt" else ""
+            hint = " (then type: continue)" if event.kind == "prompt" else ""
             self.say(f"{_elapsed(event.time_s)}  {event.kind}: {event.text}{hint}")
         if problem and problem != self._problem:
             self.say(f"Warning: {problem}")

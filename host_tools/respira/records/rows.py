@@ -55,4 +55,6 @@ def _wording(kind: str, data: dict[str, Any]) -> str:
 
 
 def brief(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()  # as it is typed
     return f"{value:.5g}" if isinstance(value, float) else "auto" if value is None else str(value)
