@@ -95,6 +95,15 @@ def test_load_steps_raise_no_fault(mode, relay):
     assert {row["fault"] for row in rows} == {None}
 
 
+@pytest.mark.parametrize("mode", ["proportional", "pi"])
+@pytest.mark.parametrize("at_s", [600, 615, 630, 645])
+def test_a_dose_does_not_set_off_the_dead_pump_tests_burst_of_air(mode, at_s):
+    plant = {"kla_per_h": 25.0, "our_mg_l_h": 3.0, "do_mg_l": 2.0}
+    dose = ScenarioEvent(at_s, {"our_mg_l_h": 30.0})
+    run = simulate(Scenario("dose", 1000, plant, {"control.mode": mode}, (dose,)))
+    assert 0.15 < run.column("duty")[600:].max() < 0.5
+
+
 def test_a_short_dropout_is_bridged():
     with lockstep() as rig:
         readings = [1.9 + 0.01 * (n % 3) for n in range(60)] + [None] * 5 + [1.9, 1.91]

@@ -35,6 +35,7 @@ class AerationCheck:
         self._duties: list[float] = []
         self._window_s = self._reading_sum = self._duty_sum = 0.0
         self._full_windows = self._empty_windows = self._trusted_windows = 0
+        self._doubted_windows = 0  # left, in which a second suspect fall starts the tests
         self._full_from_mg_l = 0.0
         self._moved = False  # DO has, since the air went to full
         self._overloaded = False  # DO fell faster than a dead pump would explain
@@ -77,6 +78,7 @@ class AerationCheck:
     def _count_windows(self) -> None:
         now_mg_l, duty = self._means_mg_l[-1], self._duties[-1]
         self._trusted_windows = max(self._trusted_windows - 1, 0)
+        self._doubted_windows = max(self._doubted_windows - 1, 0)
         starved = now_mg_l < _EMPTY_MG_L and duty > 0.05
         self._empty_windows = min(self._empty_windows + 1, 100) if starved else 0
         if duty < _FULL_DUTY and not self.failed:
@@ -123,8 +125,10 @@ class AerationCheck:
         elif not coasting and self._looks_dead(last_fall, mean_fall, windows_per_h):
             if full >= 2:
                 self._pause(max(last_fall, mean_fall))  # the mean may hold healthy minutes
-            else:
+            elif self._doubted_windows or self.test_duty:
                 self._ask_for_full_air()
+            else:
+                self._doubted_windows = 4  # the law soon ends the fall after a dose
         elif full >= 5 and not self._moved:
             self._pause(mean_fall)
         else:
@@ -151,6 +155,8 @@ class AerationCheck:
         if self.aim_mg_l is not None and means[-1] > self.aim_mg_l + 0.05:
             return False
         if usual > 1.0 and not 0.3 * usual < fall_mg_l_h < 2.0 * usual:
+            return False
+        if means[-3] - means[-2] < 0.2 * last_fall:  # the fall has only just begun
             return False
         if self._transfer_mg_l_h(-3) < fall_mg_l_h:
             return False
