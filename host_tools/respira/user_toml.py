@@ -31,6 +31,8 @@ def read_toml(path: Path, newest_format: int = 1) -> dict[str, Any]:
     except RecursionError as error:
         raise RespiraError(f"{path} is nested too deeply.") from error
     version = document.pop("format", 1)
+    if not isinstance(version, int | float):
+        raise RespiraError(f"{path}: format is a number, with no quotes, as in format = 1.")
     if version not in range(1, newest_format + 1):
         raise RespiraError(
             f"{path} says format = {version!r}; this Respira reads up to {newest_format}."

@@ -1,6 +1,7 @@
 """Checks one stage of an experiment's file, and puts it in the firmware's terms."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from typing import Any
@@ -48,7 +49,7 @@ def text(value: object, where: str, longest: int) -> str:
     if not isinstance(value, str) or not value.strip():
         raise RespiraError(f'{where} must be text in quotes, "like this".')
     words = " ".join(value.split())
-    if len(words) > longest or not words.isprintable():
+    if len(words) > longest or re.search(r"[\x00-\x1f\x7f-\x9f]", words):
         raise RespiraError(f"{where} must be at most {longest} printable characters.")
     return words
 
