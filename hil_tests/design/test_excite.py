@@ -51,7 +51,7 @@ def test_the_plan_is_centred_on_the_duty_that_meets_the_demand():
         (200.0, Request(), "no air to spare"),
         (40.0, Request(7.0, 9.0), "past saturation"),
         (40.0, Request(3.0, 2.0), "above --low"),
-        (40.0, Request(duration_s=60.0), "--for must be from"),
+        (40.0, Request(duration_s=60.0), "--duration must be from"),
     ],
 )
 def test_an_experiment_that_cannot_work_is_refused(our_mg_l_h, asked, words):
@@ -101,7 +101,7 @@ def test_the_board_refuses_bad_arguments(tmp_path, changes):
 def test_excite_identify_and_run_control_the_simulated_board(respira, tmp_path):
     (tmp_path / "reactor.toml").write_text(REACTOR)
     port = "sim:reactor.toml"
-    played = respira("excite", "--port", port, "--for", "45min", "--out", "played", "--json")
+    played = respira("excite", "--port", port, "--duration", "45min", "--out", "played", "--json")
     low_mg_l, high_mg_l = json.loads(played.stdout)["do_range_mg_l"]
     assert 1.0 < low_mg_l < high_mg_l < 3.0
 

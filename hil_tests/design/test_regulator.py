@@ -99,7 +99,7 @@ def test_allowing_a_flow_less_makes_it_move_less(regulator):
 
 
 def test_pump_limits_hold_and_a_harmful_regulator_is_called_out(respira, tmp_path):
-    command = ("lqr", "hanisch", "--limit", "waste=150..450", "--for", "3d", "--out", "o")
+    command = ("lqr", "hanisch", "--limit", "waste=150..450", "--duration", "3d", "--out", "o")
     result = json.loads(respira(*command, "--json").stdout)
     waste = pd.read_csv(tmp_path / "o" / "trace.csv")["feedforward.waste.flow_m3_d"]
     assert waste.max() == 450

@@ -127,7 +127,7 @@ def test_a_users_copy_of_a_layout_runs_through_time(respira, tmp_path):
     shown = respira("plant", "bench-batch", "--show").stdout
     (tmp_path / "mine.toml").write_text(shown.replace("SS = 50", "SS = 90"), encoding="utf-16")
     result = json.loads(
-        respira("plant", "mine.toml", "--for", "3h", "--out", "o", "--json").stdout
+        respira("plant", "mine.toml", "--duration", "3h", "--out", "o", "--json").stdout
     )
     trace = pd.read_csv(tmp_path / "o" / "trace.csv")
     assert result["days"] == 0.125

@@ -142,7 +142,7 @@ def _signal(
     duration_s = request.duration_s or max(min(wanted_s, USUAL_LONGEST_S), 2 * least_s)
     if not least_s <= duration_s <= LONGEST_S:
         raise RespiraError(
-            f"--for must be from {format_duration(least_s)} to {format_duration(LONGEST_S)}"
+            f"--duration must be from {format_duration(least_s)} to {format_duration(LONGEST_S)}"
             " for this reactor."
         )
     # However slow the reactor, the held-out part of the record needs its share of switches.

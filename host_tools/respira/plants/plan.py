@@ -49,7 +49,7 @@ class Plan:
             days = _BATCH_D
         if days is None:
             if self.from_initial or self.noise:
-                raise RespiraError("A run through time needs --for or --influent.")
+                raise RespiraError("A run through time needs --duration or --influent.")
             return None
         longest_d = _MOST_NOISY_D if self.noise else MAX_DAYS
         for length_d in (days, self.lead_in.days if self.lead_in else days):
@@ -59,7 +59,7 @@ class Plan:
                     " A file's time is in days, unless its heading says otherwise: time (h)."
                 )
         if fed and days > fed.days:
-            raise RespiraError(f"The influent lasts only {fed.days:g} days. Shorten --for.")
+            raise RespiraError(f"The influent lasts only {fed.days:g} days. Shorten --duration.")
         return days
 
 

@@ -79,7 +79,7 @@ class Simulation:
         if not self.inputs[self.model.flow_positions] @ self.model.hydraulics.effluent > 0:
             raise RespiraError(
                 f"Nothing flows through {self.model.layout.name}, so it has no steady state."
-                " Run it through time, as with --for 6h."
+                " Run it through time, as with --duration 6h."
             )
         integrator = Integrator(1e-5)
         for _ in range(round(_LONGEST_SETTLING_D / _STEADY_SPAN_D)):
@@ -90,7 +90,8 @@ class Simulation:
                 return
         raise RespiraError(
             f"{self.model.layout.name} is still changing after {_LONGEST_SETTLING_D:g} days:"
-            " a loop may swing, or no sludge is wasted. Run it through time, as with --for 30d."
+            " a loop may swing, or no sludge is wasted."
+            " Run it through time, as with --duration 30d."
         )
 
     def run(

@@ -21,7 +21,7 @@ _LIMIT = options.Number(0.5, 18)
     "--high", "high_mg_l", type=_LIMIT, metavar="MG_L", help="Highest DO. Default: --low plus 2."
 )
 @click.option(
-    "--for",
+    "--duration",
     "duration_s",
     type=options.DURATION,
     help="How long. Default: from the reactor's time constants, usually 1 to 3 h.",
@@ -57,7 +57,7 @@ def command(
     \b
     Example:
       respira excite --port sim
-      respira excite --low 2 --high 4 --for 2h
+      respira excite --low 2 --high 4 --duration 2h
     """
     from respira import settings
     from respira.analysis.run_plot import plot_run

@@ -36,7 +36,12 @@ from respira.outputs import results_folder
     help="The change of inflow to try it on.",
 )
 @click.option(
-    "--for", "for_s", type=options.DURATION, default="14d", show_default=True, help="How long."
+    "--duration",
+    "duration_s",
+    type=options.DURATION,
+    default="14d",
+    show_default=True,
+    help="How long.",
 )
 @click.option(
     "--sample",
@@ -56,7 +61,7 @@ def command(
     allowances: tuple[str, ...],
     limits: tuple[str, ...],
     step_percent: float,
-    for_s: float,
+    duration_s: float,
     sample_s: float,
     changes: tuple[str, ...],
     out: Path | None,
@@ -79,12 +84,12 @@ def command(
     ranges = dict(map(trial.parse_limit, limits))
     with results_folder(out, "lqr") as folder, printing.progress(plant.name) as progress:
         regulator = flows.design_regulator(plant, allowed, sample_s / 86400)
-        tried = trial.try_out(regulator, step_percent, for_s / 86400, ranges, progress)
+        tried = trial.try_out(regulator, step_percent, duration_s / 86400, ranges, progress)
         result = trial.save(tried, folder)
-    printing.show(result, as_json, _lines(result, for_s, trial.LABELS))
+    printing.show(result, as_json, _lines(result, duration_s, trial.LABELS))
 
 
-def _lines(result: dict[str, Any], for_s: float, labels: dict[str, str]) -> list[str]:
+def _lines(result: dict[str, Any], duration_s: float, labels: dict[str, str]) -> list[str]:
     reach, slowest = result["controllability"], result["slowest_pole"]
     rows: list[tuple[object, ...]] = []
     for name, row in result["variables"].items():
@@ -98,7 +103,7 @@ def _lines(result: dict[str, Any], for_s: float, labels: dict[str, str]) -> list
         f" (numerical rank {reach['rank']}).",
         f"Slowest pole: {slowest['fixed']:.4f} with fixed flows, {slowest['lqr']:.4f} with LQR.",
         "",
-        f"Deviations in the {format_duration(for_s)} after inflow changes by"
+        f"Deviations in the {format_duration(duration_s)} after inflow changes by"
         f" {result['step_percent']:+g} %, on the nonlinear plant",
         *printing.table(("", "At rest", "Allowed", "", *labels.values()), rows),
         "Cost is the mean sum of (deviation / allowed)^2.",

@@ -28,7 +28,9 @@ _SHOWN = ("SO", "SS", "SNH", "SNO", "Ntot", "COD", "TSS", "XBH", "XBA", "our_mg_
 @click.option(
     "--dry", type=options.EXISTING_PATH, metavar="FILE", help="Influent to run first, unrecorded."
 )
-@click.option("--for", "for_s", type=options.DURATION, help="How long to run, such as 6h or 30d.")
+@click.option(
+    "--duration", "duration_s", type=options.DURATION, help="How long to run, such as 6h or 30d."
+)
 @click.option("--from-initial", is_flag=True, help="Start from [initial], not from steady state.")
 @click.option("--noise", is_flag=True, help="Give the sensors their noise.")
 @options.seed
@@ -48,7 +50,7 @@ def command(
     control: str,
     influent: Path | None,
     dry: Path | None,
-    for_s: float | None,
+    duration_s: float | None,
     from_initial: bool,
     noise: bool,
     seed: int,
@@ -92,7 +94,7 @@ def command(
         layout,
         dict(map(parse_assignment, assignments)),
         closed_loop=control == "default",
-        days=None if for_s is None else for_s / 86400,
+        days=None if duration_s is None else duration_s / 86400,
         from_initial=from_initial,
         noise=noise,
         seed=seed,

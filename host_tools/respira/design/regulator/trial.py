@@ -58,7 +58,8 @@ def try_out(
     samples = round(days / regulator.sample_d)
     if not 2 <= samples <= MAX_SAMPLES or days > MAX_DAYS:
         raise RespiraError(
-            f"--for must be from 2 to {MAX_SAMPLES:,} times --sample, and {MAX_DAYS:g} d at most."
+            f"--duration must be from 2 to {MAX_SAMPLES:,} times --sample,"
+            f" and {MAX_DAYS:g} d at most."
         )
     limits = _limits(regulator, given_limits)
     blind = replace(regulator, feedforward=0.0 * regulator.feedforward)
