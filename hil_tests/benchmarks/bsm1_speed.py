@@ -26,7 +26,7 @@ from bsm2_python.bsm1_ol import BSM1OL
 plant = BSM1OL(data_in=np.loadtxt(sys.argv[1], delimiter=","), timestep=1 / 1440)
 plant.stabilize()
 started = time.process_time()
-for step in range(len(plant.simtime)):
+for step in range(len(plant.timesteps)):
     plant.step(step)
 print(time.process_time() - started)
 """

@@ -68,7 +68,7 @@ def test_a_deployment_over_a_running_firmware_is_cut_short_and_repeated(new_pico
         if share:
             raise KeyboardInterrupt
 
-    with served(pico) as port, pytest.raises(RespiraError, match="respira deploy` again"):
+    with served(pico) as port, pytest.raises(RespiraError, match="Stopped.*deploy` again"):
         deploy(wiring, Connector(port, list_ports=list), progress=press_ctrl_c)
     pico.power_cycle()
     pico.run(0.5)

@@ -80,7 +80,9 @@ def test_lockstep_agrees_with_cpython_and_holds_the_pumps_off(pico):
         assert pico.level(PUMP_PIN) == 0 and not changes
     assert expected[-1]["our_mg_l_h"] is not None
     for ours, theirs in zip(found, expected, strict=True):
-        assert ours == pytest.approx(theirs, rel=1e-3, abs=1e-3)
+        for name, value in theirs.items():
+            near = pytest.approx(value, rel=1e-3, abs=1e-3) if isinstance(value, float) else value
+            assert ours[name] == near, (theirs["time_s"], name)
     assert pulses_ms(pico, 3.5)
 
 
