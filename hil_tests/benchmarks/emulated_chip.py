@@ -129,10 +129,10 @@ def main():
         print(f"heap free: at least {free_bytes:,} bytes\n", flush=True)
         missed |= max(times_ms["whole"]) > STEP_TARGET_MS or max(errors_ms) > EDGE_TARGET_MS
         missed |= name == "default" and free_bytes < HEAP_TARGET_BYTES
+    heap = f", {HEAP_TARGET_BYTES:,} bytes free by default" if "default" in names else ""
     print(
         f"Targets {'MISSED' if missed else 'met'}: whole (read, step and link) within"
-        f" {STEP_TARGET_MS:g} ms, edges within {EDGE_TARGET_MS:g} ms,"
-        f" {HEAP_TARGET_BYTES:,} bytes free with the default settings."
+        f" {STEP_TARGET_MS:g} ms, edges within {EDGE_TARGET_MS:g} ms{heap}."
     )
     sys.exit(missed)
 

@@ -78,7 +78,7 @@ class Session:
             if self._link is None:
                 raise LinkLost("The board is not connected, so nothing was sent.")
             try:
-                reply = self._link.request(verb, **plain(arguments, "not finite"))
+                reply = self._link.request(verb, **plain(arguments, "NaN or infinity"))
             except LinkLost as error:
                 self._lose(error)
                 raise LinkLost(f"{error} The command may or may not have arrived.") from error

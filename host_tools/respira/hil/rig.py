@@ -40,7 +40,7 @@ class Rig:
     def set(self, settings: Mapping[str, Any]) -> None:
         """Change settings: all of them or, with a ValueError that says why, none."""
         host_settings.refuse_unknown(settings)
-        self.command("set", settings=plain(dict(settings), "not finite"))
+        self.command("set", settings=plain(dict(settings), "NaN or infinity"))
 
     # The rest is for Respira's own use.
 
