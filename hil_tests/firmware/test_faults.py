@@ -77,6 +77,19 @@ def test_a_dead_pump_is_noticed_within_ten_minutes_and_so_is_its_repair(mode):
     seconds_until(bench, lambda: not fault(bench), 300)
 
 
+def test_a_pump_that_dies_under_quick_on_off_cycles_is_not_taken_for_an_overload():
+    plant = {
+        "kla_per_h": 31.0,
+        "our_mg_l_h": 71.0,
+        "probe_lag_s": 3.0,
+        "half_saturation_mg_l": 0.2,
+    }
+    settings = {"control.mode": "on_off", "reactor.kla_per_h": 18.5}
+    death = ScenarioEvent(1500, {"kla_per_h": 0.0})
+    rows = simulate(Scenario("cycles", 2100, plant, settings, (death,))).rows
+    assert (rows[1500]["fault"], rows[-1]["fault"]) == (None, "no_aeration")
+
+
 def test_demand_above_the_pumps_capacity_is_only_a_warning():
     heavy = ScenarioEvent(900, {"our_mg_l_h": 100.0})  # 13.7 /h gives 82 mg/L/h at 2 mg/L
     rows = simulate(Scenario("heavy", 3000, events=(heavy,))).rows

@@ -51,7 +51,8 @@ CONDITIONS = {
     ),
     "over_capacity": Condition(
         "The pumps are always on, and DO still stays below its target.",
-        "Add a pump, dilute the sludge, or lower the set point.",
+        "Look for bubbles: with a dead pump, OUR is wrong. Then add a pump, dilute the sludge, or"
+        " lower the set point.",
     ),
     "thermometer_failed": Condition(
         "The thermometer gives no reading. DO and OUR assume its last temperature, and err by"

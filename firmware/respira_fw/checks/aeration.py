@@ -124,7 +124,9 @@ class AerationCheck:
                 self._ask_for_full_air()
         elif not coasting and self._looks_dead(last_fall, mean_fall, windows_per_h):
             if full >= 2:
-                self._pause(max(last_fall, mean_fall))  # the mean may hold healthy minutes
+                # The mean evens out noise, but may hold healthy minutes or a fall that has eased.
+                most_fall = last_fall + max(0.25 * last_fall, _FALLING_MG_L)
+                self._pause(min(max(last_fall, mean_fall), most_fall))
             elif self._doubted_windows or self.test_duty:
                 self._ask_for_full_air()
             else:
@@ -133,7 +135,13 @@ class AerationCheck:
             self._pause(mean_fall)
         else:
             self.test_duty = None
-            if coasting or max(last_fall, mean_fall) < _FALLING_MG_L:
+            moves = sum(abs(means[at] - means[at - 1]) for at in range(1, len(means)))
+            if len(means) == 4 and moves > abs(means[0] - now_mg_l) + 4 * _MOVED_MG_L:
+                # DO swings, as under on/off, and the balance of one window is far out.
+                transfer_mg_l_h += self._transfer_mg_l_h(-3) + self._transfer_mg_l_h(-4)
+                uptake_mg_l_h = transfer_mg_l_h / 3 + mean_fall * windows_per_h
+                self.uptake_mg_l_h += (uptake_mg_l_h - usual) * (0.3 if usual > 1.0 else 1.0)
+            elif coasting or max(last_fall, mean_fall) < _FALLING_MG_L:
                 weight = 1.0 if usual <= 1.0 else 0.7 if coasting else 0.3
                 self.uptake_mg_l_h += (transfer_mg_l_h + last_fall_mg_l_h - usual) * weight
 
@@ -154,7 +162,7 @@ class AerationCheck:
             return last_fall > (0.5 * mean_fall if self._full_windows >= 2 else -_FALLING_MG_L)
         if self.aim_mg_l is not None and means[-1] > self.aim_mg_l + 0.05:
             return False
-        if usual > 1.0 and not 0.3 * usual < fall_mg_l_h < 2.0 * usual:
+        if usual > 1.0 and not 0.3 * usual < fall_mg_l_h < 2.0 * usual + 3.0:
             return False
         if means[-3] - means[-2] < 0.2 * last_fall:  # the fall has only just begun
             return False
