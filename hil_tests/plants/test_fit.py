@@ -53,7 +53,7 @@ def test_a_peak_fixes_yield_and_affinity_but_not_biomass(fit, tmp_path):
     ):
         low, high = found[name]["interval"]
         assert low < truth < high < low + width, name
-    assert found["XBH"]["interval"] is None
+    assert [found[name]["interval"] for name in ("XBH", "mu_h_per_d", "b_h_per_d")] == [None] * 3
     assert any("do not fix XBH" in warning for warning in result["warnings"])
     assert not any("does not follow" in warning for warning in result["warnings"])
 

@@ -15,6 +15,7 @@ from respira.plants.fitting.response import predicted_our_mg_l_h
 from respira.plants.fitting.trial import Trial
 from respira.plants.fitting.unknowns import (
     DESCRIPTIONS,
+    PER_BIOMASS,
     WIDE,
     products,
     starting_values,
@@ -130,6 +131,11 @@ def _parameters(
             ends = unknown.value(middle - reach * sd), unknown.value(middle + reach * sd)
             is_fixed = sd < _FIXED_SHARE
             parameters[unknown.name] = Parameter(unknown.value(middle), ends if is_fixed else None)
+    # The Jacobian is local: where the search guessed too little biomass, such a rate looks sure.
+    for biomass, rates in PER_BIOMASS.items():
+        if biomass in parameters and parameters[biomass].interval is None:
+            for name in parameters.keys() & rates:
+                parameters[name] = Parameter(parameters[name].value, None)
 
     def products_at(z: Array) -> dict[str, float]:
         return products(problem.trial, problem.values_at(z))

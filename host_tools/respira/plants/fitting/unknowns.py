@@ -20,7 +20,7 @@ _BIOMASS = ("Let a large dose make a little sludge grow", "XBH")
 _DECAY = ("Record some hours of rest before the dose", "XBH")
 _NITRIFIERS = ("Let a large dose make the nitrifiers grow", "XBA")
 _TAIL = ("Record the whole fall of OUR as the dose runs out", None)
-_HYDROLYSIS = ("Record until OUR is back at its baseline", None)
+_HYDROLYSIS = ("Record until OUR is back at its baseline", "XBH")
 _YIELD = ("Record the whole peak of a known dose of COD", "y_h")
 _RESTING = ("Record a longer rest, then the whole peak of a known dose of COD", "y_h")
 _SATURATION = ("Give a larger dose", None)
@@ -45,6 +45,8 @@ DESCRIPTIONS: dict[str, tuple[str, str, tuple[str, str | None]]] = {
     "max_our_a_mg_l_h": ("Highest OUR on ammonium", "mg/L/h", _SATURATION),
 }
 
+# The data show each of these only together with its biomass.
+PER_BIOMASS = {"XBH": ("b_h_per_d", "mu_h_per_d", "k_h_per_d", "k_x"), "XBA": ("mu_a_per_d",)}
 
 # How far constants that a test does not measure vary between sludges, as the standard deviation
 # of their logarithm. They are left free too, so that the intervals allow for them.
