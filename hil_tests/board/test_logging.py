@@ -100,6 +100,29 @@ def test_after_a_reset_time_runs_on_and_the_gap_is_marked(bench, tmp_path):
     assert any("power came on" in event.text for event in run.events if event.kind == "restart")
 
 
+def test_the_rounding_of_many_restarts_does_not_add_up(tmp_path):
+    bench = running()
+    with open_session(as_if_real(bench)[1], tmp_path) as session:
+        began_ms = bench.now_ms
+        for _ in range(40):
+            bench.hang()
+            log_for(session, 20)
+        lasted_s = (bench.now_ms - began_ms) / 1000
+    assert bench.resets == 40
+    assert read_run(tmp_path).samples.time_s.iloc[-1] == pytest.approx(lasted_s, abs=2)
+
+
+def test_a_restart_is_timed_well_though_the_two_clocks_have_parted(tmp_path):
+    bench = running()
+    connector = as_if_real(bench)[1]
+    connector.clock.steady_s = lambda: 1.02 * bench.now_ms / 1000
+    with open_session(connector, tmp_path) as session:
+        log_for(session, 1000)
+        bench.reset(power_lost=True, dark_s=30)
+        log_for(session, 60)
+    assert account(tmp_path)["gap"] == pytest.approx(31, abs=4)
+
+
 @pytest.mark.parametrize("jump_s", [-3600, 86400])
 def test_a_change_of_the_clock_leaves_time_s_alone(tmp_path, jump_s):
     from datetime import datetime

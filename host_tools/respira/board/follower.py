@@ -41,6 +41,7 @@ class Follower:
         self._next_event = next_event
         self._hears_old_events = next_event < 0
         self._present = (present_s, clock.steady_s())
+        self._steady_at_zero_s = clock.steady_s() - present_s
         self._unix_at_zero_s = clock.unix_s() - present_s
         self._late = last_s >= 0
         self._samples: list[Sequence[Any]] = []  # fetched, not yet placed
@@ -77,7 +78,9 @@ class Follower:
 
     def restarted(self, hello: Hello) -> None:
         self._place(None)
-        offset_s = max(self.present_s() - hello["now"], self.last_s + 2)
+        # Timed from the run's start, so that the rounding of each restart does not add up.
+        present_s = round(self._clock.steady_s() - self._steady_at_zero_s)
+        offset_s = max(present_s - hello["now"], self.last_s + 2)
         self._mark_gap(offset_s, "the board restarted, and the laptop timed the gap")
         self.last_s = offset_s - 1
         self.position = Position(hello["boot"], offset_s)
@@ -92,7 +95,11 @@ class Follower:
         self._events.append(Event(time_s, self.clock_at(time_s), kind, text, data))
 
     def _keep_time(self, present_s: int) -> None:
-        self._present = (present_s, self._clock.steady_s())
+        steady_s = self._clock.steady_s()
+        self._present = (present_s, steady_s)
+        # Over days the two crystals part; follow the board's, but not its whole-second jitter.
+        apart_s = steady_s - present_s - self._steady_at_zero_s
+        self._steady_at_zero_s += apart_s - min(max(apart_s, -_CLOCK_SLACK_S), _CLOCK_SLACK_S)
         unix_at_zero_s = self._clock.unix_s() - present_s
         if abs(unix_at_zero_s - self._unix_at_zero_s) > _CLOCK_SLACK_S:
             self._unix_at_zero_s = unix_at_zero_s
