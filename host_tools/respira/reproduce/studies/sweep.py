@@ -40,13 +40,12 @@ def run(
     seeds: Sequence[int] = trials.SEEDS,
     benches: Sequence[Bench] = BENCHES,
 ) -> list[Comparison]:
-    long_seeds = seeds[: (len(seeds) + 1) // 2]
     steps, cycles, foulings = [], [], []
     for done, bench in enumerate(benches, 1):
         named = [f"{value:g}" for value in bench]
         steps.append([*named, *_step_cells(bench, seeds)])
         cycles.append([*named, *_cycling_cells(bench, seeds)])
-        foulings.append([*named, *_fouling_cells(bench, long_seeds)])
+        foulings.append([*named, *_fouling_cells(bench, seeds)])
         progress(done / (len(benches) + 1))
     return [
         Comparison(
@@ -66,7 +65,7 @@ def run(
             (f"The target is 4 times smaller; 10 with a probe of {_SLOW_PROBE_S:g} s or more.",),
         ),
         Comparison(
-            f"fouling, with kLa tracked; {len(long_seeds)} seeds",
+            f"fouling, with kLa tracked; {len(seeds)} seeds",
             (*_BENCH_HEADER, "Bias, %", "Worst seed", "DO moved", "In band, %", "Missed"),
             foulings,
             (
