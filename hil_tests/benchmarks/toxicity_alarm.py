@@ -1,11 +1,10 @@
-"""The toxicity alarm's delay, misses, false alarms and cost, on simulated reactors.
+"""The toxicity alarm's delay, misses and false alarms, on simulated reactors.
 
 python -m hil_tests.benchmarks.toxicity_alarm [DAYS]
 """
 
 import statistics
 import sys
-import time
 from dataclasses import replace
 
 from respira.cli.printing import table
@@ -14,7 +13,6 @@ from respira.experiments.rehearsal import Rehearsal, default_scenario
 from respira.hil.rig import lockstep
 from respira.hil.scenario import Scenario, ScenarioEvent, load_scenario
 from respira.hil.simulation import ClosedLoop, starting_settings
-from respira_fw.instrument import Instrument
 
 DAY_S = 86400
 SHOCK_S = 3600
@@ -99,18 +97,6 @@ def false_alarms(seeds):
         yield name, count, len(seeds) * min(scenario.duration_s, DAY_S) / DAY_S
 
 
-def cost():
-    """The alarm's share of a step's CPU time."""
-    best_s = {}
-    for alarm in (True, False) * 5:
-        instrument = Instrument({"toxicity.alarm": alarm})
-        began_s = time.process_time()
-        for step in range(10000):
-            instrument.step(2.0 + 0.01 * (step * 7 % 5))
-        best_s[alarm] = min(best_s.get(alarm, 1e9), time.process_time() - began_s)
-    return 1.0 - best_s[False] / best_s[True]
-
-
 def main():
     seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 2)
     many = range(5)
@@ -118,7 +104,6 @@ def main():
         *table(("Shock", "Found", "Median delay (s)", "Longest (s)"), delays(many)), "", sep="\n"
     )
     print(*table(("No poison", "Alarms", "Days"), false_alarms(seeds)), sep="\n")
-    print(f"\nThe alarm takes {100 * cost():.0f} % of a step.")
 
 
 if __name__ == "__main__":
