@@ -112,6 +112,27 @@ def test_the_rounding_of_many_restarts_does_not_add_up(tmp_path):
     assert read_run(tmp_path).samples.time_s.iloc[-1] == pytest.approx(lasted_s, abs=2)
 
 
+def test_late_replies_do_not_shorten_the_restarts_that_follow(tmp_path):
+    bench = running()
+    cable, connector = as_if_real(bench)
+
+    def hold_up_one_reply(data):
+        if b'"now"' in data:
+            cable.garble = bytes
+            bench.run(6)
+        return data
+
+    with open_session(connector, tmp_path) as session:
+        began_ms = bench.now_ms
+        for _ in range(10):
+            cable.garble = hold_up_one_reply
+            log_for(session, 20)
+            bench.hang()
+            log_for(session, 20)
+        lasted_s = (bench.now_ms - began_ms) / 1000
+    assert read_run(tmp_path).samples.time_s.iloc[-1] == pytest.approx(lasted_s, abs=2)
+
+
 def test_a_restart_is_timed_well_though_the_two_clocks_have_parted(tmp_path):
     bench = running()
     connector = as_if_real(bench)[1]

@@ -62,10 +62,11 @@ class Follower:
         self._late = self._late or self._clock.steady_s() - self._present[1] > _LATE_S
         while True:
             first_s = self._samples[-1][0] + 1 if self._samples else self.last_s + 1 - offset_s
+            asked_s = self._clock.steady_s()
             reply = link.request("poll", t=max(first_s, 0), e=self._next_event)
             if reply["boot"] != self.position.boot:
                 return False
-            self._keep_time(reply["now"] + offset_s)
+            self._keep_time(reply["now"] + offset_s, asked_s)
             self._samples += reply["samples"]
             if reply["event"]:
                 self._take_event(*reply["event"])
@@ -94,12 +95,13 @@ class Follower:
     def add_event(self, time_s: float, kind: str, text: str, **data: Any) -> None:
         self._events.append(Event(time_s, self.clock_at(time_s), kind, text, data))
 
-    def _keep_time(self, present_s: int) -> None:
+    def _keep_time(self, present_s: int, asked_s: float) -> None:
         steady_s = self._clock.steady_s()
         self._present = (present_s, steady_s)
-        # Over days the two crystals part; follow the board's, but not its whole-second jitter.
-        apart_s = steady_s - present_s - self._steady_at_zero_s
-        self._steady_at_zero_s += apart_s - min(max(apart_s, -_CLOCK_SLACK_S), _CLOCK_SLACK_S)
+        # Over days the two crystals part. Follow the board's, but not rounding or a late reply.
+        earliest_s = asked_s - present_s - _CLOCK_SLACK_S
+        latest_s = steady_s - present_s + _CLOCK_SLACK_S
+        self._steady_at_zero_s = min(max(self._steady_at_zero_s, earliest_s), latest_s)
         unix_at_zero_s = self._clock.unix_s() - present_s
         if abs(unix_at_zero_s - self._unix_at_zero_s) > _CLOCK_SLACK_S:
             self._unix_at_zero_s = unix_at_zero_s
